@@ -1,0 +1,85 @@
+"""Options that several commands share, so that each has one name and one meaning."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gazeml.geometry.screen import Screen
+
+
+def positive(text: str) -> float:
+    """An argument type: a number above zero."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
+    return value
+
+
+def count(text: str) -> int:
+    """An argument type: a whole number above zero."""
+    if not text.isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above zero")
+    return int(text)
+
+
+def pair(text: str) -> tuple[float, float]:
+    """An argument type: WIDTHxHEIGHT."""
+    parts = text.lower().replace("×", "x").split("x")
+    if len(parts) != 2:
+        raise argparse.ArgumentTypeError(f"{text!r} is not WIDTHxHEIGHT, such as 1024x768")
+    return positive(parts[0]), positive(parts[1])
+
+
+def add_screen(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    """Add the options that `screen` reads."""
+    group = parser.add_argument_group("screen")
+    group.add_argument(
+        "--screen-size", type=pair, metavar="WxH", required=required, help="the picture, in metres"
+    )
+    group.add_argument(
+        "--resolution", type=pair, metavar="WxH", required=required, help="in pixels"
+    )
+    group.add_argument(
+        "--corners",
+        type=float,
+        nargs=9,
+        metavar="M",
+        help="x y z of the top left, top right and bottom left corner in the motion tracker's "
+        "frame, in metres (default: the pose is fitted)",
+    )
+    group.add_argument(
+        "--distance",
+        type=positive,
+        metavar="M",
+        help="viewing distance in metres, where the head is not tracked or hardly moves",
+    )
+    group.add_argument(
+        "--screen-radius", type=positive, metavar="M", help="of a curved screen, in metres"
+    )
+
+
+def screen(arguments: argparse.Namespace) -> Screen:
+    """The screen that the options describe."""
+    from gazeml.errors import GazemlError
+    from gazeml.geometry.screen import CylindricalScreen, Screen
+
+    if arguments.screen_size is None or arguments.resolution is None:
+        raise GazemlError("Describe the screen: --screen-size 2.15x1.62 --resolution 1024x768.")
+    corners = arguments.corners and [arguments.corners[i : i + 3] for i in (0, 3, 6)]
+    shared = arguments.screen_size, arguments.resolution, corners, arguments.distance
+    if arguments.screen_radius:
+        return CylindricalScreen(*shared, radius=arguments.screen_radius)
+    return Screen(*shared)
+
+
+def add_jobs(parser: argparse.ArgumentParser) -> None:
+    """Add ``--jobs``."""
+    parser.add_argument(
+        "--jobs", type=count, default=1, metavar="N", help="cores to use (default: 1)"
+    )

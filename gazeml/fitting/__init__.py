@@ -1,0 +1,1 @@
+"""The torch and gpytorch side of the estimators, imported only to fit."""

@@ -1,0 +1,1 @@
+"""Steps between reading a recording and fitting it."""

@@ -1,0 +1,142 @@
+"""The project's table: its column names, and its blocks of time."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gazeml.errors import GazemlError
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+TIME = "time"
+POSITION = ["head_x", "head_y", "head_z"]
+QUATERNION = ["head_qw", "head_qx", "head_qy", "head_qz"]
+HEAD = POSITION + QUATERNION
+TARGET = ["target_u", "target_v"]
+CONFIDENCE = "confidence"
+LABELS = ["task", "participant", "condition"]
+
+#: ``attrs["signal"]`` of gaze that a vendor has already put on the screen.
+SCREEN_GAZE = "screen gaze"
+
+
+class Eye(NamedTuple):
+    """The columns of one eye."""
+
+    name: str
+    pupil: list[str]
+    reflection: list[str]
+
+
+EYES = (
+    Eye("left", ["pupil_left_x", "pupil_left_y"], ["cr_left_x", "cr_left_y"]),
+    Eye("right", ["pupil_right_x", "pupil_right_y"], ["cr_right_x", "cr_right_y"]),
+    Eye("single", ["pupil_x", "pupil_y"], ["cr_x", "cr_y"]),
+)
+NUMERIC = [
+    TIME,
+    *HEAD,
+    *(c for eye in EYES for c in eye.pupil + eye.reflection),
+    *TARGET,
+    CONFIDENCE,
+]
+
+
+def source(table: pd.DataFrame) -> str:
+    """What to call a table in a message: its file, if it came from one."""
+    return str(table.attrs.get("source", "The table"))
+
+
+def require(table: pd.DataFrame, columns: Iterable[str], remedy: str = "") -> None:
+    """Refuse a table that lacks any of `columns`."""
+    missing = [name for name in columns if name not in table.columns]
+    if missing:
+        remedy = remedy or "Add what is missing, or name your own columns in a column mapping."
+        raise GazemlError(f"{source(table)} has no column {', '.join(missing)}. {remedy}")
+
+
+def has(table: pd.DataFrame, columns: Sequence[str]) -> bool:
+    """Whether a table has a group of columns. A part of the group is an error."""
+    if not any(name in table.columns for name in columns):
+        return False
+    require(table, columns, f"The columns {', '.join(columns)} are needed together.")
+    return True
+
+
+def eyes(table: pd.DataFrame) -> list[Eye]:
+    """The eyes that a table has columns for, the left first."""
+    found = [eye for eye in EYES if has(table, eye.pupil)]
+    return [eye for eye in found if eye.name != "single"] or found
+
+
+def values(table: pd.DataFrame, columns: Sequence[str]) -> Floats:
+    """The named columns as an (n, len(columns)) array of floats."""
+    require(table, columns)
+    result = np.empty((len(columns), len(table)))
+    for row, name in zip(result, columns, strict=True):
+        row[:] = column(table, name)
+    return result.T
+
+
+def column(table: pd.DataFrame, name: str) -> Floats:
+    """One column as floats, without a copy where it holds floats already."""
+    series = table[name]
+    if series.ndim > 1:
+        raise GazemlError(f"{source(table)} has several columns named {name}. Keep one.")
+    try:
+        if series.dtype == np.float64:
+            return series.to_numpy()
+        return series.to_numpy(dtype=np.float64, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise GazemlError(
+            f"{source(table)}: column {name} is not numeric ({error}). Write missing values as NaN."
+        ) from error
+
+
+def recordings(table: pd.DataFrame) -> Indices:
+    """Number the recordings that were joined end to end into this table.
+
+    A new one starts where the clock steps back, or the participant or condition changes.
+    """
+    starts = np.zeros(len(table), dtype=bool)
+    if TIME in table.columns:
+        starts[1:] = np.diff(pd.Series(column(table, TIME)).ffill()) < 0
+    for name in ("participant", "condition"):
+        if name in table.columns:
+            starts[1:] |= np.diff(pd.factorize(table[name])[0]) != 0
+    return np.cumsum(starts)
+
+
+def elapsed(table: pd.DataFrame) -> Floats | None:
+    """Seconds since the first row, running on across joined recordings. None without times."""
+    if TIME not in table.columns:
+        return None
+    time: Any = pd.Series(column(table, TIME)).replace([np.inf, -np.inf], np.nan).ffill().bfill()
+    if time.isna().all():
+        return None
+    steps = np.diff(time, prepend=time.iloc[0])
+    joins = np.diff(recordings(table), prepend=0) > 0
+    steps[joins] = np.median(steps[~joins])
+    return np.cumsum(steps)
+
+
+def time_blocks(table: pd.DataFrame, count: int) -> Indices:
+    """Cut the rows into `count` contiguous blocks with about as many rows each.
+
+    A cut close to a join of two recordings moves onto the join. Without times the rows count as
+    independent, and are dealt out in turn.
+    """
+    rows = np.arange(len(table))
+    if TIME not in table.columns:
+        return rows % count
+    cuts = np.arange(1, count) * len(table) // count
+    joins = np.flatnonzero(np.diff(recordings(table))) + 1
+    if len(joins):
+        nearest = joins[np.abs(cuts[:, None] - joins).argmin(axis=1)]
+        cuts = np.where(np.abs(nearest - cuts) < 0.5 * (len(table) // count), nearest, cuts)
+    return np.searchsorted(cuts, rows, side="right")

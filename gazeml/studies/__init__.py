@@ -1,0 +1,1 @@
+"""Comparisons, studies and sweeps: the only code that knows mlflow, optuna and Dask."""
