@@ -1,0 +1,56 @@
+"""Whether stated uncertainty holds, and whether it picks out the worse samples."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gazeml.errors import GazemlError
+from gazeml.schema import Floats
+
+
+def coverage(miss: ArrayLike, std: ArrayLike, levels: ArrayLike = (0.5, 0.95)) -> Floats:
+    """The share of targets inside the region of each stated level.
+
+    The region of level p is the ellipse (du / std_u)² + (dv / std_v)² <= -2 ln(1 - p).
+    A row whose `std` is missing counts as outside.
+
+    Parameters
+    ----------
+    miss, std : array-like, shape (n, 2)
+        Gaze minus target, and the stated standard deviations, in pixels.
+    levels : array-like, shape (k,)
+        Between 0 and 1.
+    """
+    stated = _shares(levels, "Levels")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        squared = np.sum((np.asarray(miss, dtype=float) / np.asarray(std, dtype=float)) ** 2, 1)
+        limits = -2 * np.log1p(-stated)
+        return np.searchsorted(np.sort(squared), limits, side="right") / len(squared)
+
+
+def error_when_keeping(error: ArrayLike, std: ArrayLike, shares: ArrayLike = (0.8,)) -> Floats:
+    """The mean error of the most confident rows, for each share kept.
+
+    Rows are ranked by the mean of ``std_u`` and ``std_v``. Rows of equal rank count alike.
+
+    Parameters
+    ----------
+    error : array-like, shape (n,)
+        In any unit, which the result shares.
+    std : array-like, shape (n, 2)
+    shares : array-like, shape (k,)
+        Between 0 and 1.
+    """
+    kept = _shares(shares, "Shares")
+    _, rank, counts = np.unique(np.mean(std, axis=1), return_inverse=True, return_counts=True)
+    if not len(rank):
+        return np.full(len(kept), np.nan)
+    totals = np.cumsum(np.bincount(rank, np.asarray(error, dtype=float)))
+    rows = np.maximum(np.round(kept * len(rank)), 1)
+    return np.interp(rows, np.r_[0, np.cumsum(counts)], np.r_[0, totals]) / rows
+
+
+def _shares(values: ArrayLike, name: str) -> Floats:
+    shares = np.atleast_1d(np.asarray(values, dtype=float))
+    if not ((shares >= 0) & (shares <= 1)).all():
+        raise GazemlError(f"{name} lie between 0 and 1, such as 0.95; got {values!r}.")
+    return shares

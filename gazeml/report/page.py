@@ -1,0 +1,120 @@
+"""One self-contained HTML page, built from text, tables and figures."""
+
+import base64
+import io
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gazeml.io.atomic import atomic_path
+from gazeml.version import __version__
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def to_png(figure: Figure | Axes) -> bytes:
+    """A figure, or the figure of some axes, as a PNG file's bytes."""
+    buffer = io.BytesIO()
+    whole: Any = figure if isinstance(figure, Figure) else figure.figure
+    whole.savefig(buffer, format="png", dpi=160, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+class Page:
+    """A report that makes no network request. Whatever it is given stays text, never markup.
+
+    Parameters
+    ----------
+    title : str
+    summary : str
+        The plain sentence or two that the page opens with.
+    """
+
+    def __init__(self, title: str, summary: str) -> None:
+        self.title = title
+        self.summary = summary
+        self._blocks: list[dict[str, Any]] = []
+
+    def heading(self, text: str) -> None:
+        """Start a section."""
+        self._add("heading", text=text)
+
+    def text(self, text: str) -> None:
+        """Add a paragraph."""
+        self._add("text", text=text)
+
+    def note(self, text: str) -> None:
+        """Add a paragraph that stands out: a warning, or something to act on."""
+        self._add("note", text=text)
+
+    def quote(self, text: str) -> None:
+        """Add text to be copied, which one click selects."""
+        self._add("quote", text=text)
+
+    def facts(self, facts: Mapping[str, Any]) -> None:
+        """Add names, each with its value."""
+        self._add("facts", facts=dict(facts))
+
+    def items(self, items: Iterable[str]) -> None:
+        """Add a bulleted list."""
+        self._add("items", entries=list(items))
+
+    def table(self, table: pd.DataFrame, formats: Mapping[str, str] | None = None) -> None:
+        """Add a table without its index.
+
+        `formats` maps a column to a format such as ``".1%"``. Otherwise floats get two decimals.
+        """
+        formats = formats or {}
+        self._add(
+            "table",
+            names=list(table.columns),
+            numeric=[pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes],
+            rows=[
+                [_cell(value, formats.get(name)) for name, value in zip(table, row, strict=True)]
+                for row in table.itertuples(index=False)
+            ],
+        )
+
+    def figure(self, figure: Figure | Axes | bytes, caption: str) -> None:
+        """Add a figure or a PNG. Figures in a row stand side by side where there is room."""
+        png = figure if isinstance(figure, bytes) else to_png(figure)
+        if not self._blocks or self._blocks[-1]["kind"] != "figures":
+            self._add("figures", figures=[])
+        self._blocks[-1]["figures"].append((base64.b64encode(png).decode(), caption))
+
+    def html(self) -> str:
+        """The whole page."""
+        return _TEMPLATES.get_template("page.html").render(
+            title=self.title, summary=self.summary, blocks=self._blocks, version=__version__
+        )
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the page, whole or not at all."""
+        with atomic_path(path) as scratch:
+            scratch.write_text(self.html(), encoding="utf-8", errors="replace")
+
+    def _add(self, kind: str, **content: Any) -> None:
+        self._blocks.append({"kind": kind, **content})
+
+
+def _cell(value: Any, form: str | None) -> str:
+    if pd.isna(value) is True:
+        return "–"
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if isinstance(value, numbers.Real):
+        return format(value, form or ("," if isinstance(value, numbers.Integral) else ",.2f"))
+    return str(value)

@@ -1,0 +1,37 @@
+"""The look that every figure shares."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+#: The palette of Okabe and Ito, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
+GREY = "#7A828C"
+_SIZE = (5.2, 3.6)  # inches: text stays legible in half a page and on a phone
+
+
+def page_axes() -> Axes:
+    """Axes for a figure in a `Page`. They need no display, and leave pyplot alone."""
+    return Figure(figsize=_SIZE, layout="constrained").add_subplot()
+
+
+def prepare(ax: Axes | None) -> Axes:
+    """Style the caller's axes, or new ones from pyplot."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def colour(number: int) -> str:
+    """The colour of the series with this number."""
+    return COLOURS[number % len(COLOURS)]
+
+
+def plain(text: Any) -> str:
+    """A label that matplotlib shows as it is, and reads neither as a formula nor as hidden."""
+    label = str(text).replace("$", r"\$")
+    return f" {label}" if label.startswith("_") else label
