@@ -1,0 +1,97 @@
+"""What the commands that use a saved calibration share: the model, and the filter's options."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gazeml.cli import options
+from gazeml.cli.distortion import with_distortion
+from gazeml.errors import GazemlError, warn
+
+if TYPE_CHECKING:
+    from gazeml.evaluation.confidence import ConfidenceFilter
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    """Add the argument that `model` reads. Add ``--distortion`` too."""
+    parser.add_argument("model", type=Path, metavar="MODEL", help="from 'gazeml calibrate'")
+
+
+def model(arguments: argparse.Namespace) -> Any:
+    """The saved calibration, behind the distortion correction that it has or the options name."""
+    from gazeml.evaluation.confidence import surveys
+    from gazeml.persistence import load
+
+    loaded = load(arguments.model)
+    if not hasattr(loaded, "predict"):
+        raise GazemlError(
+            f"{arguments.model} holds a {type(loaded).__name__}, which gives no gaze. "
+            "Name a file from 'gazeml calibrate'."
+        )
+    if arguments.distortion is not None and surveys(loaded):
+        warn(f"{arguments.model} has its own distortion correction. --distortion is not used.")
+        return loaded
+    return with_distortion(loaded, arguments)
+
+
+def add_filter(parser: argparse.ArgumentParser, *, live: bool = False) -> None:
+    """Add the options that `criteria` reads. Some need the whole recording, and are not `live`."""
+    group = parser.add_argument_group("confidence filter (it flags rows, and deletes none)")
+    limit = group.add_mutually_exclusive_group()
+    limit.add_argument(
+        "--max-std",
+        type=options.positive,
+        metavar="PX",
+        help="limit on the mean of std_u and std_v, such as 75 (default: no limit)",
+    )
+    if not live:
+        limit.add_argument(
+            "--max-radius",
+            type=options.positive,
+            metavar="DEG",
+            help="limit on the radius of the 95%% region, in degrees",
+        )
+        limit.add_argument(
+            "--keep",
+            type=float,
+            metavar="SHARE",
+            help="keep this most confident share of the samples that are otherwise valid, as 0.8",
+        )
+        group.add_argument(
+            "--min-valid",
+            type=float,
+            metavar="SHARE",
+            help="exclude a participant with a smaller share of valid samples (default: 0.5)",
+        )
+    group.add_argument(
+        "--min-confidence",
+        type=float,
+        metavar="C",
+        help="limit on the eye tracker's own confidence, where it gives one (default: 0.6)",
+    )
+    group.add_argument(
+        "--blink-padding",
+        type=float,
+        metavar="SECONDS",
+        help=f"time to flag {'after' if live else 'before and after'} a blink (default: 0.1)",
+    )
+
+
+def criteria(arguments: argparse.Namespace) -> ConfidenceFilter:
+    """The filter that the options describe."""
+    from gazeml.evaluation.confidence import ConfidenceFilter
+
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(ConfidenceFilter)}
+    return ConfidenceFilter(**{name: value for name, value in given.items() if value is not None})
+
+
+def refuse_overwriting(arguments: argparse.Namespace, *outputs: str) -> None:
+    """Refuse an output option, among those named, whose file another argument names too."""
+    paths = {name: path for name, path in vars(arguments).items() if isinstance(path, Path)}
+    for output in paths.keys() & outputs:
+        for name, path in paths.items():
+            if name != output and path.resolve() == paths[output].resolve():
+                raise GazemlError(f"{path} is named twice, and would be overwritten. Rename one.")

@@ -1,0 +1,53 @@
+"""Fit a calibration to a recording with targets, and save it.
+
+The error that it prints is that on blocks of time which the fit did not see.
+
+Example:
+  gazeml calibrate data/calibration.csv --screen-size 2.2x1.6 --resolution 1024x768 -o p01.gazeml
+"""
+
+import argparse
+from pathlib import Path
+
+from gazeml.cli import applying, inputs, methods, options
+from gazeml.cli.distortion import add_distortion, with_distortion
+from gazeml.errors import GazemlError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_recordings(parser)
+    parser.add_argument(
+        "-o", "--out", type=Path, required=True, metavar="MODEL", help="the file to write"
+    )
+    options.add_screen(parser)
+    methods.add_method(parser)
+    methods.add_settle(parser)
+    add_distortion(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from gazeml.persistence import save
+    from gazeml.report.paragraph import held_out_error
+    from gazeml.studies.calibrate import calibrate
+    from gazeml.studies.methods import METHODS
+
+    applying.refuse_overwriting(arguments, "out")
+    if arguments.method not in METHODS:
+        raise GazemlError(
+            f"There is no method {arguments.method!r} that can be saved. "
+            f"Choose from {', '.join(METHODS)}."
+        )
+    screen = options.screen(arguments)
+    estimator = with_distortion(methods.estimator(arguments, screen), arguments)
+    table = inputs.recording(arguments, screen=screen)
+    model = calibrate(estimator, table, screen, arguments.settle)
+    save(model, arguments.out)
+
+    left_out = {why: rows for why, rows in model.metadata_["left_out"].items() if rows}
+    print(f"Calibrated {arguments.method} on {model.n_rows_used_:,} of {len(table):,} samples.")
+    if left_out:
+        print(f"Left out: {', '.join(f'{rows:,} {why}' for why, rows in left_out.items())}.")
+    if table.attrs.get("head_offset"):
+        print(f"Added {table.attrs['head_offset']:+.3f} s to the head's times.")
+    print(f"Held-out error: {held_out_error(model)}.")
+    print(f"Saved {arguments.out}.")

@@ -1,0 +1,1 @@
+"""Gaze from live streams, a sample at a time."""

@@ -1,0 +1,87 @@
+"""The confidence filter for one sample at a time, which cannot look ahead."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gazeml import schema
+from gazeml.errors import GazemlError
+from gazeml.evaluation.confidence import GAZE, STD, ConfidenceFilter, centre, reach, surveys
+from gazeml.evaluation.reasons import Reason
+from gazeml.preprocessing.blinks import LONGEST, SHORTEST
+
+CHANNELS = [*GAZE, *STD, "valid", "reason"]
+
+
+class Mapper:
+    """From a sample's inputs to the values of `CHANNELS`.
+
+    It flags what `ConfidenceFilter.apply` flags, but for the padding before a blink.
+
+    Attributes
+    ----------
+    head_columns, eye_columns : list of str
+        What a call takes. The eye's are all other inputs, and then ``confidence``.
+    """
+
+    def __init__(self, model: Any, criteria: ConfidenceFilter) -> None:
+        if criteria.keep is not None or criteria.max_radius is not None:
+            raise GazemlError("Live, the limit on uncertainty is in pixels. Give max_std.")
+        self._criteria, self._predictor, self._surveys = criteria, model.compile(), surveys(model)
+        columns = self._predictor.columns
+        self.head_columns = [name for name in schema.HEAD if name in columns]
+        others = [name for name in columns if name not in [*schema.HEAD, schema.TIME]]
+        self.eye_columns = [*others, schema.CONFIDENCE] if others else []
+        # The time is NaN, which stands for the latest state of drift.
+        given = [*self.head_columns, *self.eye_columns, schema.TIME]
+        self._picks = [given.index(name) for name in columns]
+        self._pupils = [
+            [others.index(name) for name in eye.pupil]
+            for eye in schema.EYES
+            if eye.pupil[0] in others
+        ]
+        self._centre, self._reach = centre(model).tolist(), reach(model).tolist()
+        self._seen = self._lost = self._padded_until = -math.inf
+
+    def __call__(self, time: float, head: Sequence[float], eye: Sequence[float]) -> list[float]:
+        """Map one sample. Its `time` serves to pad blinks."""
+        given = [*head, *eye, math.nan]
+        u, v, std_u, std_v = self._predictor([given[pick] for pick in self._picks]).tolist()
+        reason = self._eye(time, eye) or self._head(head)
+        limit = self._criteria.max_std
+        if reason:
+            pass
+        elif math.isnan(u) and not math.isfinite(sum(eye[:-1])):
+            reason = Reason.INPUT_MISSING
+        elif not (
+            abs(u - self._centre[0]) <= self._reach[0]
+            and abs(v - self._centre[1]) <= self._reach[1]
+        ):
+            reason = Reason.RAY_MISSES_THE_SCREEN
+        elif limit is not None and not (std_u + std_v) / 2 <= limit:
+            reason = Reason.UNCERTAIN
+        return [u, v, std_u, std_v, float(not reason), float(reason)]
+
+    def _eye(self, time: float, eye: Sequence[float]) -> Reason:
+        if time < max(self._seen, self._lost) - LONGEST:  # a new clock
+            self._seen = self._lost = self._padded_until = -math.inf
+        if self._pupils and not any(math.isfinite(eye[x] + eye[y]) for x, y in self._pupils):
+            self._lost = time
+            return Reason.BLINK if time - self._seen <= LONGEST else Reason.EYE_LOST
+        if self._lost > self._seen and time - self._seen >= SHORTEST:
+            self._padded_until = self._lost + self._criteria.blink_padding
+        self._seen = time
+        if time <= self._padded_until:
+            return Reason.BLINK
+        if eye and eye[-1] < self._criteria.min_confidence:
+            return Reason.TRACKER_CONFIDENCE
+        return Reason.VALID
+
+    def _head(self, head: Sequence[float]) -> Reason:
+        if head and not (math.isfinite(sum(head)) and any(head[3:])):
+            return Reason.HEAD_LOST
+        if any(survey._outside(np.array([head[:3]]))[0] for survey in self._surveys):
+            return Reason.OUTSIDE_THE_SURVEYED_VOLUME
+        return Reason.VALID

@@ -1,0 +1,53 @@
+"""From a recording with targets to a calibration that is ready to save."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gazeml import schema
+from gazeml.errors import GazemlError, warn
+from gazeml.estimators.geometric import GeometricGaze
+from gazeml.evaluation.checks import sample_errors, undistorted
+from gazeml.evaluation.quality import gives_angles
+from gazeml.geometry.screen import Screen
+from gazeml.preprocessing.latency import remember_clock
+from gazeml.preprocessing.settled import SETTLE, settled
+
+
+def calibrate(model: Any, table: pd.DataFrame, screen: Screen, settle: float = SETTLE) -> Any:
+    """Fit `model` to the settled samples, and give it the screen and the head's latency.
+
+    ``metadata_["left_out"]`` counts the rows that the fit did not use, by cause.
+    """
+    schema.require(table, schema.TARGET, "Calibration needs targets. Give their log as --targets.")
+    shown = np.isfinite(schema.values(table, schema.TARGET)).all(axis=1)
+    used = shown & settled(table, settle)
+    rows = table[used]
+    model.fit(rows, schema.values(rows, schema.TARGET))
+
+    if model.screen_ is None:
+        estimator = model[-1] if hasattr(model, "steps") else model
+        estimator.screen_ = _placed(screen, undistorted(model, rows))
+        errors, unit = sample_errors(model, rows, model.held_out_)
+        if unit == "°" and np.isfinite(errors).any():
+            model.held_out_error_["mean_deg"] = float(np.nanmean(errors))
+    remember_clock(model, table)
+    model.metadata_["settle"] = settle
+    model.metadata_["left_out"] = {
+        "with no target": int((~shown).sum()),
+        "not settled": int((shown & ~used).sum()),
+        "with an input missing": int(model.n_rows_skipped_),
+    }
+    return model
+
+
+def _placed(screen: Screen, table: pd.DataFrame) -> Screen:
+    """A regressor knows no geometry, so the geometric model places its screen for angles."""
+    if gives_angles(table, screen) or not schema.has(table, schema.HEAD):
+        return screen
+    try:
+        return GeometricGaze(screen).fit(table, schema.values(table, schema.TARGET)).screen_
+    except GazemlError as error:
+        warn(f"The screen could not be placed, so errors are in pixels only. {error}")
+        return screen
