@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from gazeml import schema
 from gazeml.datasets import behaviour, headset
-from gazeml.datasets.stimulus import pursuit_path, target_grid
+from gazeml.datasets.stimulus import generator, in_sequence, pursuit_path, target_grid
 from gazeml.errors import GazemlError
 from gazeml.geometry.rotations import to_quaternions
 from gazeml.geometry.screen import Screen
@@ -96,7 +96,7 @@ def simulate(
             raise GazemlError(f"{name} must be zero or more; got {amount!r}.")
     table = _targets(screen, dynamic, static, rate, seed)
     time, target = schema.column(table, schema.TIME), schema.values(table, schema.TARGET)
-    room, look, move, blink, slide, dilate, jitter, *cameras = np.random.default_rng(seed).spawn(9)
+    room, look, move, blink, slide, dilate, jitter, *cameras = generator(seed).spawn(9)
 
     distance = screen.distance or _PAPER_DISTANCE * screen.size[0]
     degree = np.radians(distance) * screen.pixels_per_metre
@@ -152,5 +152,4 @@ def _targets(screen: Screen, dynamic: float, static: float, rate: float, seed: i
         raise GazemlError(f"{dynamic + static} s at {rate} Hz is too short to simulate.")
     parts = [pursuit_path(screen, dynamic, rate=rate, seed=seed)] if dynamic else []
     parts += [target_grid(screen, static, rate=rate, seed=seed)] if static else []
-    table = pd.concat(parts, ignore_index=True)
-    return table.assign(time=np.arange(len(table)) / rate)
+    return in_sequence(parts, rate)

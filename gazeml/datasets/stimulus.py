@@ -55,7 +55,7 @@ def pursuit_path(
     if not (0 < speed < np.inf and 0 <= pause < np.inf):
         raise GazemlError(f"Give a positive speed and no negative pause; got {speed} and {pause}.")
     shortest = np.minimum(_PAPER_STEP * screen.resolution[0], (high - low) / 3)
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     times, points, heading = [0.0], [(low + high) / 2], None
     while times[-1] < duration:
         here = points[-1]
@@ -110,12 +110,25 @@ def target_grid(
     axes = [np.linspace(a, b, int(count)) for a, b, count in zip(low, high, grid, strict=True)]
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2).round()
     slot = (time / dwell + 1e-9).astype(int)
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     order: list[int] = []
     while len(order) <= slot[-1]:
         drawn = rng.permutation(len(points)).tolist()
         order += drawn[::-1] if order[-1:] == drawn[:1] else drawn
     return _table(time, points[order][slot], "static")
+
+
+def in_sequence(tasks: list[pd.DataFrame], rate: float) -> pd.DataFrame:
+    """One task after another, on one clock."""
+    table = pd.concat(tasks, ignore_index=True)
+    return table.assign(time=np.arange(len(table)) / rate)
+
+
+def generator(seed: int) -> np.random.Generator:
+    """Random numbers from a user's seed."""
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise GazemlError(f"A seed is a whole number, zero or more; got {seed!r}.")
+    return np.random.default_rng(seed)
 
 
 def _frames(duration: float, rate: float) -> Floats:
