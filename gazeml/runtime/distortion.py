@@ -15,6 +15,8 @@ ORIENTATIONS = ("rotation", "euler", "matrix")
 _ROTATION, _EULER, _MATRIX = range(3)
 #: The orientation of a `Field` whose survey had positions alone: only the frame changes.
 UNSURVEYED = -1
+#: The products in pairs of 1 and the nine entries of a rotation matrix.
+ATTITUDE_PRODUCTS = 55
 
 # Sums may be reordered so that they vectorise. Each stays within one pose.
 _cached = numba.njit(cache=True, **{**OPTIONS, "fastmath": {"contract", "reassoc"}})
@@ -30,7 +32,7 @@ class Field(NamedTuple):
     origin: Floats  # (3,)
     whitening: Floats  # (3, 3)
     terms: Indices  # (t, 2): a monomial is an earlier one times a coordinate; the first is 1
-    attitudes: Floats  # (a, 10): weights of the rotation matrix's entries, and a constant
+    attitudes: Floats  # (a, ATTITUDE_PRODUCTS)
     attitude_terms: int  # k
     centres: Floats  # (3, m): from the origin, in units of the support
     support: float
@@ -45,17 +47,18 @@ class Field(NamedTuple):
     def is_consistent(self) -> bool:
         """Whether the arrays fit together. The compiled code checks no index."""
         t, a, m = len(self.terms), len(self.attitudes), self.centres.shape[-1]
-        shapes = [(3,), (3, 3), (t, 2), (a, 10), (3, m), (6, t + a * self.attitude_terms + m)]
+        width = t + a * self.attitude_terms + m
+        shapes = [(3,), (3, 3), (t, 2), (a, ATTITUDE_PRODUCTS), (3, m), (6, width), (2, 4)]
         arrays = [item for item in self if isinstance(item, np.ndarray)]
         return (
-            [array.shape for array in arrays] == [*shapes, (2, 4)]
+            [array.shape for array in arrays] == shapes
             and 0 <= self.attitude_terms <= t > 0
             and bool(((self.terms >= 0) & (self.terms < (t, 3))).all())
         )
 
 
 class Volume(NamedTuple):
-    """Where a survey was taken: within its convex hull, and not far from every one of its points."""
+    """Where a survey was taken: within its convex hull, and within reach of one of its points."""
 
     faces: Floats  # (4, f): a point is inside where no face's x, y, z, 1 sum above zero
     points: Floats  # (n, 3)
@@ -81,15 +84,20 @@ def _product(a: Quaternion, b: Quaternion) -> Quaternion:
 
 
 @jit
-def _entries(q: Quaternion) -> tuple[float, ...]:
-    """The rotation matrix, row by row."""
+def _attitude_products(q: Quaternion, out: Floats) -> None:
     w, x, y, z = q
     s = 2 / (w * w + x * x + y * y + z * z)
-    return (
+    entries = (
+        1.0,
         1 - s * (y * y + z * z), s * (x * y - w * z), s * (x * z + w * y),
         s * (x * y + w * z), 1 - s * (x * x + z * z), s * (y * z - w * x),
         s * (x * z - w * y), s * (y * z + w * x), 1 - s * (x * x + y * y),
     )  # fmt: skip
+    count = 0
+    for first in range(10):
+        for second in range(first, 10):
+            out[count] = entries[first] * entries[second]
+            count += 1
 
 
 @jit
@@ -133,6 +141,7 @@ def _correct(
     turns: Floats,
 ) -> None:
     features, white, out = np.empty(weights.shape[1]), np.empty(3), np.zeros(6)
+    products = np.empty(ATTITUDE_PRODUCTS)
     bumps = features[len(features) - centres.shape[1] :]
     frame = turns[0, 0], turns[0, 1], turns[0, 2], turns[0, 3]
     mounting = turns[1, 0], turns[1, 1], turns[1, 2], turns[1, 3]
@@ -148,12 +157,12 @@ def _correct(
             white[d] = x * whitening[0, d] + y * whitening[1, d] + z * whitening[2, d]
         for t in range(1, len(terms)):
             features[t] = features[terms[t, 0]] * white[terms[t, 1]]
+        if rotates and len(attitudes):
+            _attitude_products(q, products)
         for a in range(len(attitudes)):
-            value = 0.0  # the survey's mean attitude, where the orientation is missing
-            if rotates:
-                entries, value = _entries(q), attitudes[a, 9]
-                for e in range(9):
-                    value += attitudes[a, e] * entries[e]
+            value = 0.0  # the survey's mean, where the orientation is missing
+            for p in range(ATTITUDE_PRODUCTS if rotates else 0):
+                value += attitudes[a, p] * products[p]
             for t in range(attitude_terms):
                 features[len(terms) + a * attitude_terms + t] = value * features[t]
         x, y, z = x / support, y / support, z / support

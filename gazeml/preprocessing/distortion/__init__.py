@@ -1,4 +1,4 @@
-"""Correction of a magnetic tracker's distorted field (Barabas et al., 2004; Caldwell et al., 2000)."""
+"""Correction of a magnetic tracker's distorted field."""
 
 from gazeml.preprocessing.distortion.transformer import PolynomialDistortion, load_distortion
 

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
 
-from gazeml.geometry.rotations import to_matrices
 from gazeml.preprocessing.distortion.survey import Survey, radius
+from gazeml.runtime.distortion import ATTITUDE_PRODUCTS
 from gazeml.schema import Floats, Indices
 
 _UNSEEN = 0.04  # a term of a well-filled volume has a size of 0.4 or more
-_VARIES = 0.1  # the spread of a rotation matrix's entries when it turns by about ±7°
+_VARIES = 0.15  # the spread of an attitude term when attitudes differ by about 3°
 _SUPPORT = 4.0  # of a bump, in the survey's radii: about its diagonal
 _BUMPS = 400
 
@@ -91,25 +92,40 @@ def _determined(design: Floats, candidates: Floats, counts: list[int]) -> tuple[
     return np.hstack(kept), np.cumsum([block.shape[1] for block in kept]).tolist()
 
 
-def attitude_spread(matrices: Floats) -> Floats:
-    """(a, 9): the directions in which the entries of (n, 3, 3) rotation matrices vary."""
-    entries = matrices.reshape(-1, 9)
-    _, sizes, directions = np.linalg.svd(entries - entries.mean(axis=0), full_matrices=False)
-    return directions[sizes > _VARIES * np.sqrt(len(entries))]
+def _attitude_products(rotations: Rotation) -> Floats:
+    """(n, 55): the products in pairs of 1 and the rotation matrix's entries."""
+    entries = np.column_stack([np.ones(len(rotations)), rotations.as_matrix().reshape(-1, 9)])
+    first, second = np.triu_indices(10)
+    return entries[:, first] * entries[:, second]
+
+
+def attitude_spread(rotations: Rotation) -> Floats:
+    """(a, 55): the combinations of those products that vary over `rotations`, at most 34."""
+    products = _attitude_products(rotations)
+    _, sizes, directions = np.linalg.svd(products - products.mean(axis=0), full_matrices=False)
+    return directions[sizes > _VARIES * np.sqrt(len(products))]
 
 
 class Attitudes(NamedTuple):
-    """Linear functions of the measured rotation matrix, which have no seam at any attitude."""
+    """Quadratic functions of the measured rotation matrix, which have no seam at any attitude.
 
-    coefficients: Floats  # (a, 10), the last a constant
+    Linear ones would not do: a coil turned end over end errs in the same way as before.
+    """
+
+    coefficients: Floats  # (a, 55)
     values: Floats  # (n, a)
 
     @classmethod
-    def along(cls, directions: Floats, quaternions: Floats) -> "Attitudes":
-        """One for each direction of `attitude_spread`, zero at the mean attitude."""
-        values = to_matrices(quaternions).reshape(-1, 9) @ directions.T
-        mean = values.mean(axis=0)
-        return cls(np.column_stack([directions, -mean]), values - mean)
+    def along(cls, directions: Floats, rotations: Rotation) -> "Attitudes":
+        """One for each direction of `attitude_spread`, with a mean of zero over `rotations`."""
+        products, coefficients = _attitude_products(rotations), directions.copy()
+        coefficients[:, 0] -= directions @ products.mean(axis=0)
+        return cls(coefficients, products @ coefficients.T)
+
+    @classmethod
+    def none(cls, rows: int) -> "Attitudes":
+        """No attitude terms."""
+        return cls(np.empty((0, ATTITUDE_PRODUCTS)), np.empty((rows, 0)))
 
 
 class Bumps(NamedTuple):

@@ -82,7 +82,7 @@ def fit_field(
 
     centre = survey.true[:, :3].mean(axis=0)
     wanted, then, mounting = [survey.true[:, :3] - centre], turn, Rotation.identity()
-    attitudes = Attitudes(np.empty((0, 10)), np.empty((rows, 0)))
+    attitudes = Attitudes.none(rows)
     if survey.has_orientations:
         smooth = polynomials.values[:, : counts[min(degree or 3, highest)]]
         mounting = frames.find_mounting(survey, turn, smooth)
@@ -92,8 +92,8 @@ def fit_field(
         wanted.append(angles)
         if attitude_degree is not None:
             # By the true attitudes: the measured ones vary with the very error that is fitted.
-            directions = attitude_spread((then.inv() * true).as_matrix())
-            attitudes = Attitudes.along(directions, survey.measured[:, 3:])
+            directions = attitude_spread(then.inv() * true)
+            attitudes = Attitudes.along(directions, measured)
     if attitude_degree is not None and not len(attitudes.coefficients):
         raise GazemlError(
             f"{survey.name} does not vary the sensor's attitude, so it cannot show how distortion "

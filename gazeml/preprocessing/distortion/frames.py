@@ -55,7 +55,7 @@ def find_mounting(survey: Survey, frame: Rotation, polynomials: Floats) -> Rotat
     measured, true = to_rotation(survey.measured[:, 3:]), to_rotation(survey.true[:, 3:])
     start = (measured.inv() * frame.inv() * true).mean()
     start = start if start.magnitude() > _ORIENTATIONS_TURN else Rotation.identity()
-    if not len(attitude_spread(true.as_matrix())):
+    if not len(attitude_spread(true)):
         return start
 
     def unexplained(mounting: Rotation) -> Floats:

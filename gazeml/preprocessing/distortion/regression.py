@@ -14,7 +14,7 @@ _ROUNDS = 12
 
 
 class Design(NamedTuple):
-    """The columns of a fit. Those of a lower degree come first, so one factor serves every degree."""
+    """The columns of a fit. Lower degrees come first, so one factor serves every degree."""
 
     columns: Floats  # (n, f): the bumps, the attitude terms, then the polynomials
     bumps: int

@@ -66,7 +66,7 @@ class Survey(NamedTuple):
                 f"{name} has {len(sides[0])} measured poses and {len(sides[1])} true ones. "
                 "Give one true pose for each measured one, in the same order."
             )
-        used = np.isfinite(np.hstack([side[:, :3] for side in sides])).all(axis=1)
+        used: Any = np.isfinite(np.hstack([side[:, :3] for side in sides])).all(axis=1)
         turns = is_rotation(sides[0][:, 3:]) & is_rotation(sides[1][:, 3:]) & used
         used, width = (turns, 7) if turns.any() else (used, 3)
         return cls(sides[0][used, :width], sides[1][used, :width], used, name)

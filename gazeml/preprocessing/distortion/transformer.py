@@ -14,11 +14,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from gazeml import schema
 from gazeml.errors import GazemlError, warn
+from gazeml.geometry.rotations import to_quaternions, to_rotation
 from gazeml.preprocessing.distortion.fit import fit_field, require_enough, without_blunders
 from gazeml.preprocessing.distortion.survey import Survey, to_poses
 from gazeml.preprocessing.distortion.volume import folded_field, folded_survey, surveyed_volume
 from gazeml.runtime.distortion import ORIENTATIONS, Field, Volume
-from gazeml.schema import Mask
+from gazeml.schema import Floats, Mask
 
 _HIGHEST_DEGREE = 12
 _OUTLIER_WEIGHT = 0.1
@@ -26,7 +27,7 @@ _STORED = ("degree_", "orientation_degree_", "n_terms_", "n_rows_used_", "n_rows
 
 
 # scikit-learn's own set_output would give every table the survey's column names.
-class PolynomialDistortion(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
+class PolynomialDistortion(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Correct the poses of a magnetic tracker whose field is bent by metal or displays.
 
     The true position, and a rotation that corrects the orientation, are polynomials of the
@@ -116,7 +117,8 @@ class PolynomialDistortion(TransformerMixin, BaseEstimator, auto_wrap_output_key
             np.min([s.weights for s in fit.solutions], 0) < _OUTLIER_WEIGHT
         )
         scores = {"terms": fit.n_terms[1:], "position_m": position.scores}
-        scores |= {"orientation_deg": np.degrees(solution.scores) for solution in turn}
+        if turn:
+            scores["orientation_deg"] = np.degrees(turn[0].scores)
         self.scores_ = pd.DataFrame({"degree": np.arange(len(position.scores)) + 1, **scores})
         self._volume = surveyed_volume(survey.measured[:, :3])
         self._name_features(_names(measured))
@@ -216,6 +218,15 @@ class PolynomialDistortion(TransformerMixin, BaseEstimator, auto_wrap_output_key
                 "which no correction can undo. Check those points, keep the head away from them, "
                 "or move the transmitter closer."
             )
+
+    def _change_frame(self, poses: Floats) -> Floats:
+        """(n, 3) or (n, 7) poses in the true frame, with their distortion left in."""
+        moved = poses.copy()
+        moved[:, :3] = poses[:, :3] @ self.frame_[:3, :3].T + self.frame_[:3, 3]
+        if poses.shape[1] > 3:
+            frame, mounting = to_rotation(self._field.turns)
+            moved[:, 3:] = to_quaternions(frame * to_rotation(poses[:, 3:]) * mounting)
+        return moved
 
     def _compile(self) -> Field:
         check_is_fitted(self)
