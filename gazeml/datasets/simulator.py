@@ -104,7 +104,7 @@ def simulate(
     points = screen.placed(np.eye(3), np.zeros(3)).to_world(gaze)
     place, attitude = behaviour.head_motion(move, time, points, mobility, distance)
     sight = attitude.apply(points - place, inverse=True)
-    knocked = knock * (time >= (np.inf if knock_time is None else knock_time))
+    knocked = np.where(time >= (np.inf if knock_time is None else knock_time), knock, 0.0)
     slipped = headset.slippage(slide, time, sight, slip, strain, knocked)
 
     world, mounting = (Rotation.from_quat(room.standard_normal(4)) for _ in range(2))

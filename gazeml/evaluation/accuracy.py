@@ -5,33 +5,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gazeml import schema
-from gazeml.errors import GazemlError
 from gazeml.geometry.screen import Screen
+from gazeml.geometry.sight import degrees_between, sight_lines
 from gazeml.schema import Floats
-
-
-def viewpoints(table: pd.DataFrame, screen: Screen) -> Floats:
-    """(n, 3) world points that angles are seen from: the head, or else the screen's viewpoint."""
-    if not schema.has(table, schema.POSITION):
-        return np.broadcast_to(screen.viewpoint(), (len(table), 3))
-    if screen.corners is None:
-        raise GazemlError(
-            "Angles seen from a tracked head need the screen's corners. Give them, or use the "
-            "screen that a fitted model has placed: model.screen_."
-        )
-    return schema.values(table, schema.POSITION)
-
-
-def sight_lines(table: pd.DataFrame, uv: ArrayLike, screen: Screen) -> Floats:
-    """(n, 3) vectors from each row's head to pixels `uv`, in the screen's own frame, in metres."""
-    points = np.asarray(uv, dtype=float)
-    if points.shape != (len(table), 2):
-        raise GazemlError(
-            f"Expected u and v for each of {len(table)} rows; got an array of shape {points.shape}."
-        )
-    with np.errstate(invalid="ignore"):
-        lines = (screen.to_world(points) - viewpoints(table, screen)) @ screen.pose()[0]
-    return np.where(np.isfinite(lines).all(axis=1, keepdims=True), lines, np.nan)
 
 
 def directions(lines: Floats) -> Floats:
@@ -66,12 +42,12 @@ def gaze_errors(
     if target is None:
         target = schema.values(table, schema.TARGET)
     seen, wanted = (sight_lines(table, uv, screen) for uv in (gaze, target))
-    angle = np.arctan2(np.linalg.norm(np.cross(seen, wanted), axis=1), (seen * wanted).sum(axis=1))
+    angle = degrees_between(seen, wanted)
     azimuth, elevation = ((directions(seen) - directions(wanted) + 180) % 360 - 180).T
     miss = np.asarray(gaze, dtype=float) - np.asarray(target, dtype=float)
     return pd.DataFrame(
         {
-            "error_deg": np.degrees(angle),
+            "error_deg": angle,
             "azimuth_deg": azimuth,
             "elevation_deg": elevation,
             "error_px": np.where(np.isnan(angle), np.nan, np.hypot(*miss.T)),

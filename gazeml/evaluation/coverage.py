@@ -41,7 +41,8 @@ def error_when_keeping(error: ArrayLike, std: ArrayLike, shares: ArrayLike = (0.
         Between 0 and 1.
     """
     kept = _shares(shares, "Shares")
-    _, rank, counts = np.unique(np.mean(std, axis=1), return_inverse=True, return_counts=True)
+    spread = np.asarray(std, dtype=float).mean(axis=1)
+    _, rank, counts = np.unique(spread, return_inverse=True, return_counts=True)
     if not len(rank):
         return np.full(len(kept), np.nan)
     totals = np.cumsum(np.bincount(rank, np.asarray(error, dtype=float)))

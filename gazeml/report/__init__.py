@@ -1,1 +1,16 @@
 """Figures, each a function that takes and returns matplotlib axes, and the pages that hold them."""
+
+from gazeml.report.errors import plot_arrows, plot_error_over_time, plot_errors
+from gazeml.report.inputs import plot_head_overlap, plot_pupil_overlap, plot_relevance
+from gazeml.report.uncertainty import plot_coverage, plot_error_when_keeping
+
+__all__ = [
+    "plot_arrows",
+    "plot_coverage",
+    "plot_error_over_time",
+    "plot_error_when_keeping",
+    "plot_errors",
+    "plot_head_overlap",
+    "plot_pupil_overlap",
+    "plot_relevance",
+]

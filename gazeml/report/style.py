@@ -31,6 +31,24 @@ def colour(number: int) -> str:
     return COLOURS[number % len(COLOURS)]
 
 
+def line(number: int) -> dict[str, Any]:
+    """The style of the line with this number. Markers tell lines apart without colour."""
+    return {"color": colour(number), "marker": "os^vDPX*"[number % 8], "markersize": 3.5}
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    """Put a legend above the axes, where it hides no data."""
+    labels = ax.get_legend_handles_labels()[1]
+    if labels:
+        columns = max(1, 64 // (max(map(len, labels)) + 6))
+        place: dict[str, Any] = {
+            "loc": "lower center",
+            "bbox_to_anchor": (0.5, 1),
+            "ncols": columns,
+        }
+        ax.legend(frameon=False, handlelength=1.4, columnspacing=1.1, **place, **options)
+
+
 def plain(text: Any) -> str:
     """A label that matplotlib shows as it is, and reads neither as a formula nor as hidden."""
     label = str(text).replace("$", r"\$")

@@ -3,7 +3,7 @@
 import inspect
 import os
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator, is_regressor
 import gazeml
 from gazeml.errors import GazemlError
 from gazeml.geometry.screen import Screen
+from gazeml.studies.regressor import for_tables
 
 #: Each built-in method's class in `gazeml`.
 METHODS = {
@@ -38,8 +39,6 @@ def make_estimator(method: str, screen: Screen, settings: Mapping[str, Any] | No
     settings : mapping, optional
         Parameters of the method's class.
     """
-    from gazeml.studies.regressor import for_tables
-
     kind = _find_class(method)
     parameters = inspect.signature(kind).parameters
     known = [name for name in parameters if name != "screen"]
@@ -57,6 +56,35 @@ def make_estimator(method: str, screen: Screen, settings: Mapping[str, Any] | No
     if not is_regressor(estimator):
         raise GazemlError(f"{method} is no regressor. Name one, such as sklearn.svm.SVR.")
     return for_tables(estimator)
+
+
+def named_estimators(methods: Iterable[Any] | Mapping[str, Any], screen: Screen) -> dict[str, Any]:
+    """Estimators that take the project's table, from a list or dict of names and regressors."""
+    if isinstance(methods, str | BaseEstimator):
+        methods = [methods]
+    pairs = methods.items() if isinstance(methods, Mapping) else [(_name(m), m) for m in methods]
+    estimators = {}
+    for name, method in pairs:
+        if str(name) in estimators:
+            raise GazemlError(f"Two methods are called {name}. Pass a dict, to name each.")
+        if isinstance(method, str):
+            estimators[str(name)] = make_estimator(method, screen)
+        elif all(hasattr(method, a) for a in ("fit", "predict", "get_params")) and not isinstance(
+            method, type
+        ):
+            estimators[str(name)] = for_tables(method)
+        else:
+            raise GazemlError(f"A method is a name or a regressor, such as SVR(); got {method!r}.")
+    if not estimators:
+        raise GazemlError(f"Name a method or more: {', '.join(METHODS)}.")
+    return estimators
+
+
+def _name(method: Any) -> str:
+    if isinstance(method, str):
+        return method
+    kind = type(method).__name__
+    return next((name for name, built_in in METHODS.items() if built_in == kind), kind)
 
 
 def read_settings(

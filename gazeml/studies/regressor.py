@@ -13,6 +13,7 @@ from sklearn.utils import get_tags
 
 from gazeml import schema
 from gazeml.errors import GazemlError
+from gazeml.estimators.base import GazeEstimator
 from gazeml.geometry.rotations import is_rotation, to_rotation
 
 _TURN = ["head_rx", "head_ry", "head_rz"]
@@ -20,8 +21,6 @@ _TURN = ["head_rx", "head_ry", "head_rz"]
 
 def for_tables(estimator: Any) -> Any:
     """`estimator` if it is or holds one of gazeml's own, otherwise a `TableRegressor` of it."""
-    from gazeml.estimators.base import GazeEstimator
-
     parts = [estimator, *estimator.get_params().values()]
     if any(isinstance(part, GazeEstimator | TableRegressor) for part in parts):
         return estimator
@@ -102,7 +101,7 @@ class TableRegressor(RegressorMixin, BaseEstimator):
         usable = np.isfinite(schema.values(table, self.columns_)).all(axis=1)
         if schema.QUATERNION[0] in self.columns_:
             usable &= is_rotation(schema.values(table, schema.QUATERNION))
-        return usable
+        return np.asarray(usable)
 
     def _features(self, table: pd.DataFrame) -> pd.DataFrame:
         names = [name for name in self.columns_ if name not in schema.QUATERNION]

@@ -7,8 +7,9 @@ import pytest
 
 from gazeml import GazemlError, Screen, schema
 from gazeml.datasets import SIMULATED_SCREEN, simulate, true_screen
-from gazeml.evaluation.accuracy import gaze_errors, sight_lines
+from gazeml.evaluation.accuracy import gaze_errors
 from gazeml.geometry.rotations import to_rotation
+from gazeml.geometry.sight import sight_lines
 
 SHORT = {"dynamic": 60, "static": 30, "rate": 20}
 CLEAN = SHORT | {"noise": 0, "blinks": 0, "slip": 0, "strain": 0}

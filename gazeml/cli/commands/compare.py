@@ -1,0 +1,50 @@
+"""Fit several methods on one recording, and score them on another.
+
+Example:
+  gazeml compare data/calibration.csv data/validation.csv \\
+      --screen-size 2.2x1.6 --resolution 1024x768 --out out
+"""
+
+import argparse
+
+from gazeml.cli import comparing, distortion, inputs, methods, options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    inputs.add_recordings(parser, "calibration", "validation")
+    options.add_screen(parser)
+    methods.add_method(parser, several=True)
+    methods.add_settle(parser)
+    distortion.add_distortion(parser)
+    group = parser.add_argument_group("overlap")
+    group.add_argument(
+        "--head-bin", type=options.positive, default=0.1, metavar="M", help="(default: 0.1 m)"
+    )
+    group.add_argument(
+        "--pupil-bin",
+        type=options.positive,
+        metavar="SIZE",
+        help="in the eye signal's unit (default: half the range of its middle 95%%)",
+    )
+    comparing.add_outputs(parser, "out")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Run the command."""
+    from gazeml.studies.compare import compare
+
+    comparing.check_folder(arguments.out)
+    screen = options.screen(arguments)
+    estimators = methods.estimators(arguments, screen)
+    comparison = compare(
+        inputs.recording(arguments, "calibration", screen=screen),
+        inputs.recording(arguments, "validation", screen=screen),
+        screen,
+        estimators,
+        settle=arguments.settle,
+        distortion=distortion.distortion(arguments),
+        head_bin=arguments.head_bin,
+        pupil_bin=arguments.pupil_bin,
+    )
+    comparing.finish(comparison, arguments)

@@ -1,0 +1,56 @@
+"""Compare the methods on a simulated recording, or on a real one.
+
+Example:
+  gazeml demo
+  gazeml demo --data mug
+"""
+
+import argparse
+from pathlib import Path
+
+from gazeml.cli import comparing, methods
+from gazeml.errors import GazemlError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    parser.add_argument(
+        "--data",
+        choices=["simulated", "mug"],
+        default="simulated",
+        help="mug is the real recording from the toolbox of Browatzki et al. (2014), a download of "
+        "3.7 MB (default: simulated)",
+    )
+    parser.add_argument(
+        "--data-folder",
+        type=Path,
+        metavar="DIR",
+        help="where the mug files are, or are downloaded to (default: your cache folder)",
+    )
+    methods.add_method(parser, several=True)
+    methods.add_settle(parser)
+    comparing.add_outputs(parser, "gazeml-demo")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Run the command."""
+    if arguments.data_folder and arguments.data != "mug":
+        raise GazemlError("--data-folder is where the real recording is kept. Add --data mug.")
+    comparing.check_folder(arguments.out)
+    kind = "A real" if arguments.data == "mug" else "A simulated"
+    print(f"{kind} recording: one person walks in front of a screen.", flush=True)
+
+    from gazeml import datasets
+    from gazeml.studies.compare import compare
+
+    if arguments.data == "mug":
+        screen = datasets.MUG_SCREEN
+        pursuit, grid = datasets.fetch_mug(arguments.data_folder)
+    else:
+        screen = datasets.SIMULATED_SCREEN
+        table = datasets.simulate("walking", eyes=2)
+        pursuit, grid = (table[table["task"] == task] for task in ("dynamic", "static"))
+    estimators = methods.estimators(arguments, screen)
+    print(f"Fitting {', '.join(estimators)} on pursuit, to score on fixations.\n", flush=True)
+    comparison = compare(pursuit, grid, screen, estimators, settle=arguments.settle)
+    comparing.finish(comparison, arguments)

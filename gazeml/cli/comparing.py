@@ -1,0 +1,67 @@
+"""What the commands that compare methods share: where results go, and what is printed."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gazeml.evaluation.comparison import Comparison
+
+_COLUMNS = {
+    "mean_deg": ("mean", "{:.2f}°"),
+    "median_deg": ("median", "{:.2f}°"),
+    "p95_deg": ("95th", "{:.2f}°"),
+    "mean_azimuth_deg": ("azimuth", "{:.2f}°"),
+    "mean_elevation_deg": ("elevation", "{:.2f}°"),
+    "coverage_95": ("in 95% region", "{:.0%}"),
+}
+
+
+def add_outputs(parser: argparse.ArgumentParser, default: str) -> None:
+    """Add ``--out`` and ``--tracking-uri``."""
+    group = parser.add_argument_group("output")
+    group.add_argument(
+        "--out",
+        "-o",
+        type=Path,
+        default=Path(default),
+        metavar="DIR",
+        help=f"folder for the results, the report and mlflow.db (default: {default})",
+    )
+    group.add_argument(
+        "--tracking-uri", metavar="URI", help="keep the mlflow runs there, not in DIR/mlflow.db"
+    )
+
+
+def check_folder(out: Path) -> None:
+    """Refuse an output folder that cannot be written, before the long work starts."""
+    import os
+
+    from gazeml.errors import GazemlError
+
+    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise GazemlError(f"{nearest} is not a folder that you can write in. Choose another --out.")
+
+
+def finish(comparison: Comparison, arguments: argparse.Namespace) -> None:
+    """Print the results, write the files and say where they are."""
+    from gazeml.studies.outputs import write_comparison
+
+    ranked = comparison.results.set_index("method").loc[comparison.ranking].rename_axis(None)
+    table = ranked[list(_COLUMNS)].to_string(
+        header=[title for title, _ in _COLUMNS.values()],
+        formatters={name: form.format for name, (_, form) in _COLUMNS.items()},
+        na_rep="-",
+        col_space=7,
+    )
+    fates = ", ".join(f"{n:,} {fate}" for fate, n in comparison.rows.to_numpy() if n)
+    print(f"{comparison.summary()}\n\n{table}\n")
+    print(f"Rows:     {fates}")
+    print(f"Overlap:  {comparison.overlap:.0%} of validation's bins are in calibration", flush=True)
+    tracker = write_comparison(comparison, arguments.out, arguments.tracking_uri)
+    print(f"Results:  {arguments.out / 'results.csv'}")
+    print(f"Report:   {arguments.out / 'report.html'}")
+    print(f"Runs:     {tracker.how_to_view()}")

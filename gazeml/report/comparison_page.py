@@ -1,0 +1,137 @@
+"""The report of a comparison."""
+
+import pandas as pd
+
+from gazeml import schema
+from gazeml.evaluation.comparison import Comparison
+from gazeml.progress import progress
+from gazeml.report import errors, inputs, uncertainty
+from gazeml.report.page import Page, to_png
+from gazeml.report.style import page_axes
+
+#: PNG files by title, and by the method that they show, or None for all.
+Figures = dict[tuple[str, str | None], bytes]
+
+_ERRORS = {
+    "method": "Method",
+    "mean_deg": "Mean (°)",
+    "median_deg": "Median (°)",
+    "p95_deg": "95th percentile (°)",
+    "mean_azimuth_deg": "Mean azimuth (°)",
+    "mean_elevation_deg": "Mean elevation (°)",
+    "mean_px": "Mean (px)",
+    "rows_used": "Rows used",
+    "rows_lost": "Rows lost",
+}
+_TRUST = {
+    "method": "Method",
+    "coverage_50": "Inside the 50% region",
+    "coverage_95": "Inside the 95% region",
+    "mean_deg": "Mean error (°)",
+    "confident_80_deg": "Most confident 80% (°)",
+}
+_CAPTIONS = {
+    "errors": "Error by method. A box holds the middle half of the samples, and its line the "
+    "middle 90%. The white stroke is the median, and the diamond the mean.",
+    "error_over_time": "Error over time. If all methods rise together, the headset has probably "
+    "slipped: check fixations can correct that.",
+    "arrows": "From targets (dots) to gaze, to scale. An arrow is the mean of a fixation, or of a "
+    "short stretch of pursuit.",
+    "coverage": "Coverage against the stated level. On the dotted line, the error bars hold. Below "
+    "it they are too narrow, and above it wider than needed.",
+    "error_when_keeping": "Error against the share of samples kept. A curve that falls toward the "
+    "left belongs to a method that knows which of its estimates are worse.",
+    "pupil_overlap": "The eye signal in calibration and validation.",
+    "head_overlap": "The head's position in calibration and validation, from above, with the "
+    "screen beyond the top.",
+    "relevance": "Input relevance: each input's share in the movement of this method's estimate.",
+}
+
+
+def draw_figures(comparison: Comparison) -> Figures:
+    """Every figure that this comparison has the data for."""
+    shared = [errors.plot_errors, errors.plot_error_over_time, inputs.plot_pupil_overlap]
+    if schema.has(comparison.calibration, schema.POSITION):
+        shared.append(inputs.plot_head_overlap)
+    if comparison.results["coverage_95"].notna().any():
+        shared += [uncertainty.plot_coverage, uncertainty.plot_error_when_keeping]
+    jobs: list = [(plot, ()) for plot in shared]
+    jobs += [(errors.plot_arrows, (method,)) for method in comparison.ranking]
+    jobs += [(inputs.plot_relevance, (method,)) for method in inputs.with_relevance(comparison)]
+    figures: Figures = {}
+    for plot, method in progress(jobs, "Drawing", unit="figure"):
+        title = plot.__name__.removeprefix("plot_")
+        figures[title, method[0] if method else None] = to_png(
+            plot(comparison, *method, ax=page_axes())
+        )
+    return figures
+
+
+def comparison_page(comparison: Comparison, figures: Figures) -> Page:
+    """The page, with the figures of `draw_figures`."""
+    page = Page("Comparison of gaze methods", comparison.summary())
+
+    def show(*titles: str) -> None:
+        for (title, _), png in figures.items():
+            if title in titles:
+                page.figure(png, _CAPTIONS[title])
+
+    if comparison.validation.attrs.get("simulated"):
+        page.note("These data are simulated. They show how gazeml works, not how your rig will do.")
+    for note in comparison.notes:
+        page.note(note)
+    ranked = comparison.results.set_index("method").loc[comparison.ranking].reset_index()
+    page.table(ranked[list(_ERRORS)].rename(columns=_ERRORS), {"Mean (px)": ",.1f"})
+    page.text(
+        "An error is the angle between target and estimated gaze, seen from the head. It includes "
+        "the person's own miss. All methods are scored on the same rows."
+    )
+    show("errors", "error_over_time")
+
+    page.heading("Where on the screen")
+    show("arrows")
+
+    trusted = ranked.dropna(subset="coverage_95")
+    if len(trusted):
+        page.heading("How far to trust each estimate")
+        shares = dict.fromkeys([_TRUST["coverage_50"], _TRUST["coverage_95"]], ".0%")
+        page.table(trusted[list(_TRUST)].rename(columns=_TRUST), shares)
+        show("coverage", "error_when_keeping")
+
+    page.heading("What the calibration covered")
+    settings = comparison.settings
+    bins = f"{settings['pupil_bin']:.4g} units of the eye signal"
+    if schema.has(comparison.calibration, schema.POSITION):
+        bins += f" and {100 * settings['head_bin']:g} cm of head position"
+    page.text(
+        f"The overlap is {comparison.overlap:.0%}: of the bins that validation occupies, "
+        f"calibration occupies that share too. A bin spans {bins}. Regression methods lose more "
+        "than geometric ones where the overlap is small."
+    )
+    show("pupil_overlap", "head_overlap", "relevance")
+
+    page.heading("Data and settings")
+    fates = comparison.rows[comparison.rows["rows"] > 0]
+    share = fates["rows"] / fates["rows"].sum()
+    table = pd.DataFrame({"Validation rows": fates["fate"], "Count": fates["rows"], "Share": share})
+    page.table(table, {"Share": ".1%"})
+    page.facts(_facts(comparison))
+    return page
+
+
+def _facts(comparison: Comparison) -> dict[str, str]:
+    settings, screen = comparison.settings, comparison.screen
+    facts = {}
+    for name in ("calibration", "validation"):
+        rows = len(getattr(comparison, name))
+        facts[name.capitalize()] = f"{settings[name]} ({rows:,} settled rows with a target)"
+        if f"{name}_sha256" in settings:
+            facts[f"SHA-256 of the {name}"] = settings[f"{name}_sha256"]
+    facts["Screen"] = "{:g} × {:g} m, {} × {} px".format(*screen.size, *screen.resolution)
+    if not schema.has(comparison.calibration, schema.POSITION):
+        facts["Screen"] += f", seen from {screen.distance:.2f} m"
+    facts["Screen's pose"] = settings["screen_pose"]
+    facts["Settling time"] = f"{settings['settle']:g} s, or five sixths of a shorter target's time"
+    if "distortion" in settings:
+        facts["Distortion"] = settings["distortion"]
+    return facts

@@ -1,0 +1,90 @@
+"""What a pair of recordings needs before methods are scored on it."""
+
+import hashlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gazeml import schema
+from gazeml.errors import GazemlError, warn
+from gazeml.estimators.geometric import GeometricGaze
+from gazeml.geometry.screen import Screen
+from gazeml.geometry.sight import is_placed
+from gazeml.preprocessing.settled import settled
+from gazeml.schema import Mask
+
+
+def wanted_rows(table: pd.DataFrame, settle: float) -> Mask:
+    """The settled rows that have a target."""
+    schema.require(table, schema.TARGET, "A comparison needs the targets that were looked at.")
+    wanted = settled(table, settle) & np.isfinite(schema.values(table, schema.TARGET)).all(axis=1)
+    if not wanted.any():
+        raise GazemlError(
+            f"{schema.source(table)} has no settled row with a target. Check target_u and "
+            "target_v, or shorten the settling time (--settle)."
+        )
+    return wanted
+
+
+def describe_inputs(**tables: pd.DataFrame) -> dict[str, Any]:
+    """Each table's origin, and checksums of its numbers and of the file that it came from."""
+    inputs: dict[str, Any] = {}
+    for name, table in tables.items():
+        if not isinstance(table, pd.DataFrame):
+            raise GazemlError(f"The {name} must be a DataFrame. Read a file with gazeml.read.")
+        numbers = schema.values(table, [c for c in schema.NUMERIC if c in table.columns])
+        inputs[name] = schema.source(table)
+        inputs[f"{name}_table_sha256"] = hashlib.sha256(numbers.tobytes()).hexdigest()
+        if os.path.isfile(inputs[name]):  # noqa: PTH113 - Path.is_file raises for a long text
+            with Path(inputs[name]).open("rb") as file:
+                inputs[f"{name}_sha256"] = hashlib.file_digest(file, "sha256").hexdigest()
+    return inputs
+
+
+def warn_of_shared_rows(calibration: pd.DataFrame, validation: pd.DataFrame) -> None:
+    """Warn if the validation repeats the calibration."""
+    columns = [name for name in schema.NUMERIC if name in calibration and name in validation]
+    known, asked = (
+        pd.util.hash_pandas_object(pd.DataFrame(schema.values(table, columns)), index=False)
+        for table in (calibration, validation)
+    )
+    share = asked.isin(known).mean()
+    if share >= 0.05:
+        warn(
+            f"{share:.0%} of the validation rows are also in the calibration, so the errors are "
+            "too small. Validate on a separate stretch of time."
+        )
+
+
+def require_distance(calibration: pd.DataFrame, screen: Screen) -> None:
+    """Refuse to give degrees where nothing says how far away the screen is."""
+    if not schema.has(calibration, schema.HEAD) and screen.distance is None:
+        raise GazemlError(
+            f"{schema.source(calibration)} has no head pose, so degrees need the viewing distance. "
+            "Give --distance, or Screen(distance=...), in metres."
+        )
+
+
+def scoring_screen(calibration: pd.DataFrame, screen: Screen, models: Iterable[Any] = ()) -> Screen:
+    """The screen that angles are measured through: as given, or placed by a `GeometricGaze`.
+
+    If `models`, fitted on `calibration`, include one with default settings, its pose is used.
+    """
+    require_distance(calibration, screen)
+    if is_placed(calibration, screen):
+        return screen
+    default = GeometricGaze(screen)
+    alike = (
+        m for m in models if type(m) is GeometricGaze and m.get_params() == default.get_params()
+    )
+    model: Any = next(alike, None) or default.fit(calibration, calibration[schema.TARGET])
+    if not model.distance_known_:
+        warn(
+            f"The head hardly moves in {schema.source(calibration)}, so the viewing distance is a "
+            "guess. Errors in pixels hold. For degrees, give --distance or the screen's corners."
+        )
+    return model.screen_
