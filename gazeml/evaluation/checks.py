@@ -7,9 +7,9 @@ import pandas as pd
 
 from gazeml import schema
 from gazeml.errors import GazemlError
-from gazeml.evaluation.accuracy import gaze_errors
-from gazeml.evaluation.confidence import ConfidenceFilter, surveys
-from gazeml.evaluation.quality import gives_angles, presentations, settled_presentations
+from gazeml.evaluation.confidence import ConfidenceFilter
+from gazeml.evaluation.model_facts import fitted, sample_errors
+from gazeml.evaluation.quality import presentations, settled_presentations
 from gazeml.evaluation.reasons import Reason
 from gazeml.preprocessing.settled import SETTLE
 from gazeml.progress import progress
@@ -33,7 +33,7 @@ def correct_with_checks(
         the screen's place is unknown. ``attrs["unusable"]`` counts the checks with no trusted row.
     """
     schema.require(checks, schema.TARGET, "Checks need the target that was looked at.")
-    number = settled_presentations(checks, settle)
+    model, number = fitted(model), settled_presentations(checks, settle)
     reason = criteria.without_limit().apply(model, checks)["reason"]
     # Drift itself may carry gaze off the screen.
     used = (number >= 0) & reason.isin(["", Reason.RAY_MISSES_THE_SCREEN.text]).to_numpy()
@@ -60,17 +60,3 @@ def correct_with_checks(
     errors = spans.reset_index(drop=True).join(means)
     errors.attrs = {"unit": unit, "unusable": unusable}
     return model.correct_drift(rows, target), errors
-
-
-def sample_errors(model: Any, table: pd.DataFrame, uv: schema.Floats) -> tuple[schema.Floats, str]:
-    """Each row's error and its unit: degrees where the model's screen has a place, else pixels."""
-    if not gives_angles(table, model.screen_):
-        return np.hypot(*(uv - schema.values(table, schema.TARGET)).T), " px"
-    return gaze_errors(undistorted(model, table), uv, model.screen_)["error_deg"].to_numpy(), "°"
-
-
-def undistorted(model: Any, table: pd.DataFrame) -> pd.DataFrame:
-    """The table with the head where a pipeline's estimator takes it to be."""
-    for survey in surveys(model):
-        table = survey.transform(table)
-    return table

@@ -12,6 +12,7 @@ import pandas as pd
 
 from gazeml import schema
 from gazeml.errors import GazemlError
+from gazeml.evaluation.model_facts import fitted, placed_screen, screen_limits, surveys
 from gazeml.evaluation.reasons import TEXTS, Reason
 from gazeml.preprocessing.blinks import PADDING, blinks, blinks_in_blocks, eye_lost
 from gazeml.schema import Floats, Mask
@@ -19,9 +20,6 @@ from gazeml.schema import Floats, Mask
 GAZE = ["gaze_u", "gaze_v"]
 STD = ["std_u", "std_v"]
 
-#: How far beyond the picture, as a share of its width and height, gaze still counts as on it.
-#: Without a margin, half the samples on a target at the edge would go.
-MARGIN = 0.1
 _DIGITS = 5  # of a limit found from a share to keep
 
 
@@ -93,6 +91,7 @@ class ConfidenceFilter:
             ``std_v``, ``valid`` and ``reason``. ``attrs["max_std"]`` is the limit in pixels that
             was used, if any.
         """
+        model = fitted(model)
         marked = blinks(table, eye_lost(table, model.columns_), self.blink_padding)
         return self._flag(model, table, marked, n_jobs)
 
@@ -111,7 +110,7 @@ class ConfidenceFilter:
         rows, gaze : DataFrame
             A run of the table's rows, and their result.
         """
-        fixed = self
+        model, fixed = fitted(model), self
         if self.keep is not None:
             first = self.without_limit().apply_blocks(model, blocks, n_jobs)
             fixed = self._with_limit(_mean_std(gaze[gaze["valid"]]) for _, gaze in first)
@@ -129,6 +128,7 @@ class ConfidenceFilter:
     def _flag(self, model: Any, table: pd.DataFrame, blink: Mask, n_jobs: Any) -> pd.DataFrame:
         uv, std = model.predict(table, return_std=True, n_jobs=n_jobs)
         gaze = pd.DataFrame(np.hstack([uv, std]), table.index, GAZE + STD)
+        low, high = screen_limits(model)
         found = {
             Reason.BLINK: blink,
             Reason.EYE_LOST: eye_lost(table, model.columns_),
@@ -136,7 +136,7 @@ class ConfidenceFilter:
             Reason.HEAD_LOST: _head_lost(table, model.columns_),
             Reason.OUTSIDE_THE_SURVEYED_VOLUME: _outside(model, table),
             Reason.INPUT_MISSING: _input_missing(table, model.columns_, uv),
-            Reason.RAY_MISSES_THE_SCREEN: ~(np.abs(uv - centre(model)) <= reach(model)).all(axis=1),
+            Reason.RAY_MISSES_THE_SCREEN: ~((low <= uv) & (uv <= high)).all(axis=1),
         }
         reason = np.select(list(found.values()), list(found), Reason.VALID)
         usable, spread = reason == Reason.VALID, _mean_std(gaze)
@@ -144,6 +144,11 @@ class ConfidenceFilter:
         if limit is not None:
             reason[usable & ~(spread <= limit)] = Reason.UNCERTAIN
         if self.max_radius is not None:
+            if placed_screen(model, table) is None:
+                raise GazemlError(
+                    "A limit in degrees needs the screen's place, which this model does not know. "
+                    "Give a limit in pixels, or calibrate with --distance or --corners."
+                )
             radius = model.predict_radius(table, level=0.95)
             reason[usable & ~(radius <= self.max_radius)] = Reason.UNCERTAIN
         if schema.TIME in table.columns:
@@ -178,21 +183,6 @@ class ConfidenceFilter:
         wanted = round(self.keep * total[-1], 6)
         exponent, digits = divmod(ordered[np.searchsorted(total, wanted)], 10 ** (_DIGITS + 1))
         return replace(self, keep=None, max_std=float(f"{digits}e{exponent}"))
-
-
-def centre(model: Any) -> Floats:
-    """The middle of a model's screen, in pixels."""
-    return np.zeros(2) if model.screen_ is None else np.divide(model.screen_.resolution, 2)
-
-
-def reach(model: Any) -> Floats:
-    """How far from `centre` gaze counts as on the screen: anywhere, if no screen is known."""
-    return np.full(2, np.inf) if model.screen_ is None else (1 + 2 * MARGIN) * centre(model)
-
-
-def surveys(model: Any) -> list[Any]:
-    """The distortion corrections in front of a pipeline's estimator."""
-    return [step for _, step in getattr(model, "steps", [])[:-1] if hasattr(step, "outside")]
 
 
 def _mean_std(gaze: pd.DataFrame) -> Floats:

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from gazeml import schema
-from gazeml.evaluation.accuracy import directions, viewpoints
+from gazeml.evaluation.accuracy import directions
 from gazeml.evaluation.confidence import GAZE
 from gazeml.geometry.screen import Screen
+from gazeml.geometry.sight import viewpoints
 from gazeml.preprocessing.settled import SETTLE, settled
 from gazeml.schema import Floats, Indices
 
@@ -115,12 +116,6 @@ def by_target(quality: pd.DataFrame, min_valid: float = 0.5) -> pd.DataFrame:
         "",
     )
     return targets
-
-
-def gives_angles(table: pd.DataFrame, screen: Screen | None) -> bool:
-    """Whether enough is known of the screen's place to turn this table's pixels into angles."""
-    needed = "corners" if schema.has(table, schema.POSITION) else "distance"
-    return getattr(screen, needed, None) is not None
 
 
 def _still(table: pd.DataFrame) -> schema.Mask:

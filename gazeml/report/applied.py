@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from gazeml import schema
+from gazeml.evaluation import paragraph
 from gazeml.evaluation.checks import undistorted
 from gazeml.evaluation.confidence import ConfidenceFilter
 from gazeml.evaluation.loss import Loss
 from gazeml.evaluation.quality import by_target, data_quality
 from gazeml.preprocessing.settled import SETTLE
 from gazeml.report import filter_figures as figures
-from gazeml.report import paragraph
 from gazeml.report.page import Page
 from gazeml.report.style import page_axes
 

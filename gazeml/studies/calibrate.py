@@ -27,8 +27,7 @@ def calibrate(model: Any, table: pd.DataFrame, screen: Screen, settle: float = S
     model.fit(rows, schema.values(rows, schema.TARGET))
 
     if model.screen_ is None:
-        estimator = model[-1] if hasattr(model, "steps") else model
-        estimator.screen_ = _placed(screen, undistorted(model, rows))
+        model.screen_ = _placed(screen, undistorted(model, rows))
         errors, unit = sample_errors(model, rows, model.held_out_)
         if unit == "°" and np.isfinite(errors).any():
             model.held_out_error_["mean_deg"] = float(np.nanmean(errors))

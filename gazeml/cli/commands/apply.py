@@ -61,10 +61,10 @@ def run(arguments: argparse.Namespace) -> None:
     import pandas as pd
 
     from gazeml import schema
+    from gazeml.evaluation import paragraph
     from gazeml.evaluation.checks import correct_with_checks
     from gazeml.evaluation.loss import Loss
     from gazeml.io import TableWriter
-    from gazeml.report import paragraph
 
     applying.refuse_overwriting(arguments, "out", "report")
     criteria, model, checks = applying.criteria(arguments), applying.model(arguments), None

@@ -26,8 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from gazeml.evaluation.paragraph import held_out_error
     from gazeml.persistence import save
-    from gazeml.report.paragraph import held_out_error
     from gazeml.studies.calibrate import calibrate
     from gazeml.studies.methods import METHODS
 
