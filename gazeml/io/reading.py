@@ -1,45 +1,119 @@
-"""Read a file into the project's table."""
+"""Read a file of any known format into the project's table."""
 
 import os
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.transform import Rotation
 
 from gazeml import schema
+from gazeml.errors import GazemlError
+from gazeml.io.clock import in_order
+from gazeml.io.formats import choose_format
+from gazeml.io.mapping import EYE_IN_HEAD, make_mapping
+from gazeml.io.source import Source
+
+MappingLike = str | os.PathLike[str] | dict[str, Any] | None
 
 
-def read(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
-    """Read a recording."""
-    with Path(path).open("rb") as file:
-        start = file.readline(200)
-    if start.startswith(b"PAR1"):
-        table, name = pd.read_parquet(path), "parquet"
-    elif b"," in start:
-        table, name = pd.read_csv(path, engine="pyarrow"), "csv"
-    else:
-        raw, name = np.loadtxt(path), "mug"
-        angles = np.column_stack([np.pi - raw[:, 6], raw[:, 5], -raw[:, 4]])
-        turn = Rotation.from_euler("XYZ", angles).as_quat(scalar_first=True)
-        table = pd.DataFrame(
-            np.column_stack([raw[:, 0] / 1000, raw[:, 1:4], turn, raw[:, 7:11], raw[:, 15:]]),
-            columns=[
-                "time",
-                *schema.HEAD,
-                *schema.EYES[0].pupil,
-                *schema.EYES[1].pupil,
-                *schema.TARGET,
-            ],
-        )
-    table.attrs.update(source=str(path), format=name, signal="eye in head")
+def read(path: str | os.PathLike[str], mapping: MappingLike = None, **options: Any) -> pd.DataFrame:
+    """Read a recording, whose format is recognised from its content.
+
+    Parameters
+    ----------
+    path : path-like
+        The project's table, a tracker's export, or any other table (CSV, TSV, Parquet, xlsx). Text
+        may be gzipped. docs/formats.md lists the formats.
+    mapping : path-like or dict, optional
+        A TOML file or dict of options, to reuse for all files of one kind.
+    **options
+        Options that override the mapping's; docs/mapping.md lists them. The commonest are
+        ``body`` (a rigid body's name or id), ``stream`` (of an XDF file), ``columns`` (gazeml's
+        names to the file's), ``time_unit``, ``length_unit``, ``angle_unit`` and ``euler_order``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The project's table, on the file's own clock. Its ``attrs`` hold ``source``, ``format`` and
+        ``signal``, the kind of eye signal (None without one).
+
+    Raises
+    ------
+    GazemlError
+        If the file cannot serve or is ambiguous. The message names the option that settles it.
+
+    Examples
+    --------
+    >>> head = read("take.csv", body="glasses")  # doctest: +SKIP
+    >>> eye = read("log.tsv", columns={"time": "t", "pupil": ["px", "py"]})  # doctest: +SKIP
+    """
+    return _join(list(_blocks(path, mapping, options)), 0)
+
+
+def read_blocks(
+    path: str | os.PathLike[str], rows: int, mapping: MappingLike = None, **options: Any
+) -> Iterator[pd.DataFrame]:
+    """Yield the table that `read` would return in blocks of `rows` rows, the last one shorter.
+
+    CSV, TSV and Parquet tables stream in level memory, whatever their length. Some trackers'
+    exports are read whole first.
+    """
+    if rows < 1:
+        raise GazemlError(f"A block needs at least one row; got {rows}.")
+    held: list[pd.DataFrame] = []
+    done = count = 0
+    for block in _blocks(path, mapping, options):
+        held.append(block)
+        count += len(block)
+        if count >= rows:
+            table, whole = _join(held, done), count - count % rows
+            for start in range(0, whole, rows):
+                yield table.iloc[start : start + rows]
+            done, count = done + whole, count - whole
+            held = [table.iloc[whole:]] if count else []
+    if count:
+        yield _join(held, done)
+
+
+def _blocks(
+    path: str | os.PathLike[str], mapping: MappingLike, options: dict[str, Any]
+) -> Iterator[pd.DataFrame]:
+    source = Source(path, make_mapping(mapping, options))
+    reader = choose_format(source)
+    attrs: dict[str, Any] = {}
+    for block in _quietly(in_order(source, filter(len, reader.read(source)))):
+        if not attrs:
+            has_eye = any(eye.pupil[0] in block.columns for eye in schema.EYES)
+            signal = source.mapping.signal or block.attrs.get("signal") or EYE_IN_HEAD
+            attrs = {**block.attrs, "source": source.name, "format": reader.NAME}
+            attrs["signal"] = signal if has_eye else None
+        block.attrs = dict(attrs)
+        yield block
+    if not attrs:
+        raise GazemlError(f"{source.name} holds no samples. Export the recording again.")
+
+
+def _quietly(blocks: Iterator[pd.DataFrame]) -> Iterable[pd.DataFrame]:
+    """Let absurd numbers in a file overflow without numpy's warnings."""
+    while True:
+        with np.errstate(all="ignore"):
+            block = next(blocks, None)
+        if block is None:
+            return
+        yield block
+
+
+def _join(blocks: list[pd.DataFrame], first_row: int) -> pd.DataFrame:
+    table = pd.concat(blocks, ignore_index=True)
+    # A further column may have looked like numbers, or been empty, until text turned up in it.
+    for name in table.columns[table.dtypes == np.dtype(object)]:
+        if any(pd.api.types.is_string_dtype(block[name]) for block in blocks):
+            table[name] = table[name].map(_as_text, na_action="ignore")
+    table.index = pd.RangeIndex(first_row, first_row + len(table))
+    table.attrs = dict(blocks[0].attrs)
     return table
 
 
-def read_blocks(path: str | os.PathLike[str], rows: int, **options: Any) -> Iterator[pd.DataFrame]:
-    """Read a recording in blocks of at most `rows` rows."""
-    table = read(path, **options)
-    for start in range(0, len(table), rows):
-        yield table.iloc[start : start + rows]
+def _as_text(value: object) -> str:
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

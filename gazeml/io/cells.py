@@ -1,0 +1,229 @@
+"""A block of a table's cells, and how their text becomes numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gazeml.errors import GazemlError
+from gazeml.io.limits import listing
+from gazeml.io.names import Names
+from gazeml.io.source import Source
+from gazeml.io.writing import FORMULA
+from gazeml.schema import Floats, Indices, Mask
+
+#: The usual spellings of a missing number, in lower case.
+MISSING = (
+    *("", ".", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat"),
+    *("null", "none", "nil", "missing", "undefined", "\\n", "(null)", "-nan(ind)", "nan(ind)"),
+    *("#n/a", "#na", "#nv", "#num!", "#div/0!", "#value!", "#null!", "#ref!"),
+    *("1.#qnan", "-1.#qnan", "1.#ind", "-1.#ind", "1.#inf", "-1.#inf"),
+)
+_NUMBER = r"^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
+_NO_TEXT = pa.scalar(None, pa.string())
+
+
+def _grouped(mark: str) -> str:
+    """Numbers in which `mark` may stand between thousands."""
+    other = "," if mark == "." else "."
+    return rf"^[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d*)?$"
+
+
+def _count(text: pa.Array, pattern: str) -> int:
+    return pc.sum(pc.match_substring_regex(text, pattern)).as_py() or 0
+
+
+@dataclass
+class Habits:
+    """What earlier blocks showed about how a file is written."""
+
+    decimal: str | None
+    semicolons: bool = False
+    text_columns: set[int] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some rows of a table: Arrow arrays by column, as text or in a binary file's own types."""
+
+    source: Source
+    names: Names
+    arrays: dict[int, pa.Array]
+    lines: Indices
+    habits: Habits
+    row_word: str = "line"
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def keep(self, rows: Mask) -> Self:
+        """Only these rows."""
+        if rows.all():
+            return self
+        arrays = {index: array.filter(rows) for index, array in self.arrays.items()}
+        return replace(self, arrays=arrays, lines=self.lines[rows])
+
+    def named(self, *names: str) -> Floats:
+        """The numbers (n, k) of the columns with these names."""
+        return self.numbers([self.names.require(name) for name in names])
+
+    def numbers(self, columns: Sequence[int]) -> Floats:
+        """The numbers (n, k) of some columns. Missing and infinite values are NaN."""
+        self._settle_decimal(columns)
+        result = np.empty((len(columns), len(self)))
+        for row, column in zip(result, columns, strict=True):
+            row[:] = self._floats(column).to_numpy(zero_copy_only=False)
+        result[np.isinf(result)] = np.nan
+        for value in self.source.mapping.missing:
+            if not isinstance(value, str):
+                result[result == value] = np.nan
+        return result.T
+
+    def text(self, column: int) -> pa.Array:
+        """A column as trimmed text, null where it is empty."""
+        try:
+            text = pc.utf8_trim_whitespace(self.arrays[column].cast(pa.string()))
+        except pa.ArrowException as error:
+            raise GazemlError(
+                f"{self.source.name}: column {self._title(column)} holds "
+                f"{self.arrays[column].type}. Give each cell one plain value."
+            ) from error
+        return pc.if_else(pc.equal(text, ""), _NO_TEXT, text)
+
+    def clock(self, column: int) -> Floats | None:
+        """A column of dates or of times of day in seconds, or None if it holds neither."""
+        array = self.arrays[column]
+        if not pa.types.is_temporal(array.type) and not (
+            pa.types.is_string(array.type) and _count(array.drop_null()[:1], r"\d:\d\d")
+        ):
+            return None
+        if pa.types.is_duration(array.type):
+            return array.to_pandas().dt.total_seconds().to_numpy()
+        text = pc.replace_substring(self._tidy(column), ",", ".")
+        series = pc.utf8_upper(text).to_pandas()
+        if _count(text, r"^\d{1,4}:\d\d:\d\d(\.\d+)?$"):
+            times = pd.to_timedelta(series, errors="coerce")
+        else:
+            dates = pd.to_datetime(series, format="ISO8601", utc=True, errors="coerce")
+            times = dates - pd.Timestamp(0, unit="s", tz="UTC")
+        if (bad := (times.isna() & series.notna()).to_numpy()).any():
+            remedy = "Write times as seconds, as 09:53:30.267 or as 2024-01-31 09:53:30.267."
+            raise self._fault(column, int(bad.argmax()), "is not a time", remedy)
+        return times.dt.total_seconds().to_numpy()
+
+    def inferred(self, column: int) -> pd.Series:
+        """A column of unknown meaning: numbers or truth values if all are, else text."""
+        if not pa.types.is_string(self.arrays[column].type):
+            return self.arrays[column].to_pandas()
+        text = self.text(column)
+        if column not in self.habits.text_columns:
+            if (typed := self._typed(column, text)) is not None:
+                return typed.to_pandas()
+            self.habits.text_columns.add(column)
+        distinct = text.unique()
+        if self.source.legacy and _count(distinct, r"[^\x00-\x7f]"):
+            self.source.warn_once(
+                "encoding",
+                f"{self.source.name} is not UTF-8, so the text in column {self._title(column)} "
+                "is read as Windows-1252. If it looks wrong, give the option encoding.",
+            )
+        if self.row_word == "line" and _count(distinct, "^'"):
+            text = pc.replace_substring_regex(text, f"^'({FORMULA})", r"\1")
+        return text.to_pandas()
+
+    def _typed(self, column: int, text: pa.Array) -> pa.Array | None:
+        # Leading zeros mark a code, such as participant 007.
+        if self.row_word != "line" or _count(text, r"^0\d"):
+            return None
+        if _count(text[:1], "^(?i:true|false)$") and not text.null_count:
+            return _cast(text, pa.bool_())
+        if not _count(text[:100], r"[^-\d]") and not _count(text, "^0[xX]"):
+            whole = _cast(text, pa.int64())
+            if whole is not None:
+                return whole
+        try:
+            self._settle_decimal([column])
+            numbers = self._floats(column)
+        except GazemlError:
+            return None
+        is_label = self.names.written[column].lower() in ("task", "participant", "condition")
+        return None if is_label and numbers.null_count > text.null_count else numbers
+
+    def _floats(self, column: int) -> pa.Array:
+        array = self.arrays[column]
+        is_text = pa.types.is_string(array.type)
+        words = [word for word in self.source.mapping.missing if isinstance(word, str)]
+        if not is_text or (self.habits.decimal != "," and not words):
+            # A look at the first cells saves a slow failure on all of them.
+            numbers = _cast(array[:20], pa.float64())
+            if numbers is not None and (numbers := _cast(array, pa.float64())) is not None:
+                return numbers
+        text = self._tidy(column)
+        mark = "." if self.habits.decimal == "," else ","
+        if is_text and pc.any(marked := pc.match_substring(text, mark)).as_py():
+            ungrouped = pc.replace_substring(text, mark, "")
+            valid = pc.match_substring_regex(text, _grouped(mark))
+            text = pc.if_else(marked, pc.if_else(valid, ungrouped, "?"), text)
+        text = pc.replace_substring(text, ",", ".")
+        bad = pc.index(pc.match_substring_regex(text, _NUMBER), False).as_py()
+        if bad >= 0:
+            remedy = "Correct it, list it in the option missing, or give the option decimal."
+            raise self._fault(column, bad, "is not a number", remedy)
+        return pc.utf8_ltrim(text, "+").cast(pa.float64())
+
+    def _tidy(self, column: int) -> pa.Array:
+        """Lower-case text with plain minus signs, no spaces between thousands, and nulls."""
+        text = pc.replace_substring(pc.utf8_lower(self.text(column)), "−", "-")
+        words = [word.lower() for word in self.source.mapping.missing if isinstance(word, str)]
+        text = pc.if_else(pc.is_in(text, pa.array([*MISSING, *words])), _NO_TEXT, text)
+        space = "[ '’\u00a0\u202f]"
+        spaced = pc.match_substring_regex(text, rf"^[-+]?\d{{1,3}}({space}\d{{3}})+([.,]\d*)?$")
+        if pc.any(spaced).as_py():
+            text = pc.if_else(spaced, pc.replace_substring_regex(text, space, ""), text)
+        return text
+
+    def _settle_decimal(self, columns: Sequence[int]) -> None:
+        """Choose the decimal mark from numbers that can be read in only one way."""
+        columns = [c for c in columns if pa.types.is_string(self.arrays[c].type)]
+        if self.habits.decimal or not columns:
+            return
+        text = pc.utf8_trim_whitespace(pa.concat_arrays([self.arrays[c] for c in columns]))
+        votes = {
+            mark: _count(text, rf"^[-+−]?[\d.,' ]*[{mark}]\d+([eE][-+]?\d+)?$")
+            - _count(text, rf"^[-+−]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+$")
+            for mark in ".,"
+        }
+        if any(votes.values()):
+            self.habits.decimal = max(votes, key=lambda mark: votes[mark])
+            return
+        for mark in ",." if self.habits.semicolons else ",":
+            found = pc.index(pc.match_substring_regex(text, _grouped(mark)), True).as_py()
+            if found >= 0:
+                raise self._fault(
+                    columns[found // len(self)],
+                    found % len(self),
+                    "may have decimals or thousands",
+                    "Give the option decimal, as ',' or '.'.",
+                )
+
+    def _title(self, column: int) -> str:
+        name = self.names.written[column] if column < len(self.names.written) else ""
+        return listing([name]) if name else str(column + 1)
+
+    def _fault(self, column: int, row: int, cause: str, remedy: str) -> GazemlError:
+        value = listing([self.arrays[column][row].as_py()])
+        return GazemlError(
+            f"{self.source.name}, {self.row_word} {self.lines[row]}, column {self._title(column)}: "
+            f"{value} {cause}. {remedy}"
+        )
+
+
+def _cast(array: pa.Array, kind: pa.DataType) -> pa.Array | None:
+    try:
+        return array.cast(kind, safe=False)
+    except pa.ArrowException:
+        return None

@@ -1,0 +1,81 @@
+"""Put rows in order of time, block by block, and report where the clock starts again."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from gazeml import schema
+from gazeml.io.source import Source
+from gazeml.schema import Floats, Mask
+
+#: A step back of up to this many seconds, or three sampling intervals, is a late row.
+_LATE = 0.5
+
+
+def in_order(source: Source, blocks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Sort late rows into place. After a clock reset, rows stay a recording of their own."""
+    held: pd.DataFrame | None = None
+    done, tolerance = 0, None
+    for block in blocks:
+        if schema.TIME not in block.columns:
+            yield block
+            continue
+        # The last rows wait for the next block, unsorted, since it may have rows among them.
+        block = block if held is None else pd.concat([held, block], ignore_index=True)
+        time = block[schema.TIME].ffill().bfill().fillna(0).to_numpy()
+        if tolerance is None and len(time) > 1:
+            tolerance = max(_LATE, 3 * float(np.median(np.abs(np.diff(time[:1000])))))
+        ready = _ready(time, tolerance or _LATE)
+        if ready:
+            yield _sorted(source, block.iloc[: ready + 1], time, tolerance or _LATE, done)[:ready]
+        held, done = block.iloc[ready:], done + ready
+    if held is not None:
+        time = held[schema.TIME].ffill().bfill().fillna(0).to_numpy()
+        yield _sorted(source, held, time, tolerance or _LATE, done)
+
+
+def _ready(time: Floats, tolerance: float) -> int:
+    """How many leading rows no later row can come before."""
+    resets = np.flatnonzero(np.diff(time) < -tolerance)
+    start = resets[-1] + 1 if len(resets) else 0
+    run = time[start:]
+    earliest_after = np.minimum.accumulate(run[::-1])[::-1][1:]
+    latest = np.maximum.accumulate(run)[:-1]
+    cuts = np.flatnonzero((latest <= earliest_after) & (latest < run[-1] - tolerance))
+    return int(start + (cuts[-1] + 1 if len(cuts) else 0))
+
+
+def _sorted(
+    source: Source, block: pd.DataFrame, time: Floats, tolerance: float, done: int
+) -> pd.DataFrame:
+    time = time[: len(block)]
+    steps = np.diff(time)
+    if not (steps < 0).any():
+        return block
+    joins = _new_recording(block)
+    resets = (steps < -tolerance) & ~joins
+    late = (steps < 0) & ~resets & ~joins
+    if resets.any():
+        row = int(resets.argmax()) + 1
+        source.warn_once(
+            "reset",
+            f"{source.name}: the clock resets at row {done + row + 1} of the data, from "
+            f"{time[row - 1]:.3f} s to {time[row]:.3f} s. The rows after each reset count as "
+            "another recording.",
+        )
+    if not late.any():
+        return block
+    source.warn_once(
+        "late",
+        f"{source.name}: times are slightly out of order, first at row {done + late.argmax() + 2} "
+        "of the data. The rows were sorted.",
+    )
+    return block.iloc[np.lexsort((time, np.cumsum(np.r_[False, resets | joins])))]
+
+
+def _new_recording(block: pd.DataFrame) -> Mask:
+    joins = np.zeros(len(block) - 1, dtype=bool)
+    for name in {"participant", "condition"} & set(block.columns):
+        joins |= np.diff(pd.factorize(block[name])[0]) != 0
+    return joins

@@ -1,0 +1,230 @@
+"""Lines of delimited text as blocks of cells.
+
+Arrow parses a chunk whose lines are regular. Any other chunk goes through Python's csv module, line
+by line, which can skip, pad and point at what is wrong.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from gazeml.errors import GazemlError
+from gazeml.io import limits
+from gazeml.io.cells import Cells, Habits
+from gazeml.io.names import Names
+from gazeml.io.source import Source
+from gazeml.schema import Indices
+
+#: As a delimiter, a space stands for any run of spaces and tabs.
+SPACES = " "
+DELIMITERS = (",", "\t", ";", "|", SPACES)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table lies in its file.
+
+    `start` is the number of its first line of data, and `end` a pattern for a line after its last.
+    `ragged` is for formats whose rows may by design be shorter or longer than `names`.
+    """
+
+    delimiter: str
+    names: Names
+    start: int
+    end: bytes | None = None
+    ragged: bool = False
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The trimmed cells of one line, or as many as show that it is past the limit."""
+    if delimiter == SPACES:
+        line = line.strip().replace("\t", " ")
+    if '"' in line and line.count(delimiter) <= limits.COLUMNS:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            return [line]
+    else:
+        cells = line.split(None if delimiter == SPACES else delimiter, limits.COLUMNS)
+    return [cell.strip() for cell in cells]
+
+
+def delimiter_after(source: Source, word: str) -> str | None:
+    """The delimiter that follows `word` at the start of one of the first lines, if any does."""
+    for line in source.top:
+        if match := re.match(rf'"?{word}"? *([,;\t])', line, re.IGNORECASE):
+            return match[1]
+    return None
+
+
+def read_cells(source: Source, layout: Layout, columns: Sequence[int]) -> Iterator[Cells]:
+    """The text of `columns` in blocks, without empty rows, comments and repeats of the header."""
+    width = len(layout.names.written)
+    limits.check_columns(source.name, width)
+    columns = sorted(set(columns))
+    habits = Habits(source.mapping.decimal, semicolons=layout.delimiter == ";")
+    for first, text in _bodies(source, layout):
+        parsed = _parse_regular(text, layout, columns)
+        arrays, rows = parsed or _parse_irregular(source, text, first, layout, columns)
+        filled = np.zeros(len(rows), dtype=bool)
+        for array in arrays:
+            filled |= array.is_valid().to_numpy(zero_copy_only=False)
+            if filled.all():
+                break
+        by_column = dict(zip(columns, arrays, strict=True))
+        if filled.any():
+            yield Cells(source, layout.names, by_column, rows + first, habits).keep(filled)
+
+
+def _bodies(source: Source, layout: Layout) -> Iterator[tuple[int, bytes]]:
+    """The table's lines in chunks that end outside quotes, less a last line that is cut short."""
+    held, held_first, joined = b"", layout.start, False
+    for first, text in source.chunks():
+        if first < layout.start:
+            parts = text.split(b"\n", layout.start - first)
+            if len(parts) <= layout.start - first:
+                continue
+            first, text = layout.start, parts[-1]
+        end = layout.end and re.search(layout.end, text, re.MULTILINE)
+        if end:
+            text = text[: end.start()]
+        if layout.delimiter == SPACES:
+            text = _single_spaces(text)
+        in_quotes = not joined and b'"' in held and held.count(b'"') % 2 == 1
+        if joined := in_quotes or b"\n" not in text:
+            held += text
+        else:
+            if held:
+                yield held_first, held
+            held, held_first = text, first
+        if end:
+            break
+    if held and _is_cut(held, layout):
+        held = held[: held.rstrip(b"\n").rfind(b"\n") + 1]
+        source.warn_cut(held_first + held.count(b"\n"))
+    if held:
+        yield held_first, held if held.endswith(b"\n") else held + b"\n"
+
+
+def _single_spaces(text: bytes) -> bytes:
+    text = text.replace(b"\t", b" ")
+    while b"  " in text:
+        text = text.replace(b"  ", b" ")
+    return text.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
+
+
+def _is_cut(text: bytes, layout: Layout) -> bool:
+    """Whether the last line stops short of what the lines before it lead one to expect."""
+    lines = text.rstrip(b"\n").rsplit(b"\n", 50)[-50:]
+    *before, last = (split(line.decode(), layout.delimiter) for line in lines)
+    before = [row for row in before if any(row) and not row[0].startswith("#")]
+    if not any(last) or last[0].startswith("#"):
+        return False
+    if text.endswith(b"\n") and (layout.ragged or not before):
+        return False
+    width = len(layout.names.written)
+    if len(last) < min([len(row) for row in before] + [width]):
+        return True
+    ends = [row[len(last) - 1] for row in before if len(row) >= len(last)]
+    if text.endswith(b"\n") or len(ends) < 3:
+        return False
+    # With every cell there, only the form of the last can show a cut.
+    if _decimals(last[-1]) < min(map(_decimals, ends)) or lines[-1].count(b'"') % 2:
+        return True
+    return ends[-1].startswith(last[-1]) and len(last[-1]) < min(map(len, ends))
+
+
+def _decimals(cell: str) -> int:
+    match = re.fullmatch(r"[-+]?\d*[.,](\d+)", cell)
+    return len(match[1]) if match else 0
+
+
+def _parse_regular(
+    text: bytes, layout: Layout, columns: list[int]
+) -> tuple[list[pa.Array], Indices] | None:
+    names = layout.names.written
+    width = len(split(text[: text.find(b"\n")].decode(), layout.delimiter))
+    if not columns[-1] < width <= limits.COLUMNS or (width < len(names) and not layout.ragged):
+        return None
+    if b"#" in text and re.search(rb'^[ "]*#', text, re.MULTILINE):
+        return None
+    spare = [] if layout.ragged else list(range(len(names), width))
+    wanted = [str(column) for column in columns + spare]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text),
+            pyarrow.csv.ReadOptions(
+                column_names=[str(column) for column in range(width)],
+                block_size=len(text) + 1,
+                use_threads=False,
+            ),
+            pyarrow.csv.ParseOptions(delimiter=layout.delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                include_columns=wanted,
+                column_types=dict.fromkeys(wanted, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowException:
+        return None
+    arrays = [column.combine_chunks() for column in table.columns]
+    irregular = (
+        len(table) != text.count(b"\n")
+        or any(array.null_count < len(array) for array in arrays[len(columns) :])
+        or any(a.index(names[c]).as_py() >= 0 for a, c in zip(arrays[:2], columns, strict=False))
+        or (b'"' in text and f'{layout.delimiter} "'.encode() in text)
+    )
+    return None if irregular else (arrays[: len(columns)], np.arange(len(table)))
+
+
+def _parse_irregular(
+    source: Source, text: bytes, first: int, layout: Layout, columns: list[int]
+) -> tuple[list[pa.Array], Indices]:
+    names = layout.names.written
+    width = max([columns[-1], *(index for index, name in enumerate(names) if name)]) + 1
+    cells: list[list[str | None]] = [[] for _ in columns]
+    rows: list[int] = []
+    for line, row in _records(source, text, first, layout.delimiter):
+        if row[: len(names)] == names:
+            continue
+        place = f"{source.name}, line {line}, has {len(row):,} cells where {width} are expected"
+        if any(row[len(names) :]) and not layout.ragged:
+            raise GazemlError(
+                f"{place}. Put text with a delimiter in quotes, do not use commas both as "
+                "delimiter and decimal mark, or give the option header_line or delimiter."
+            )
+        if len(row) < width and not layout.ragged:
+            source.warn_once("short", f"{place}. The last cells of such lines count as missing.")
+        limits.check_unpacked(source.name, 8 * len(rows) * len(columns), len(text), 20)
+        rows.append(line - first)
+        for values, column in zip(cells, columns, strict=True):
+            values.append(row[column] or None if column < len(row) else None)
+    return [pa.array(values, pa.string()) for values in cells], np.array(rows, dtype=np.intp)
+
+
+def _records(
+    source: Source, text: bytes, first: int, delimiter: str
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row that has content, with the number of its line."""
+    # An empty line is added, which only a quote that never closes would swallow.
+    lines = io.StringIO(text.decode() + "\n")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line, last = first, first + text.count(b"\n")
+    try:
+        for row in reader:
+            if row and first + reader.line_num > last:
+                raise csv.Error("a quote never closes")
+            row = [cell.strip() for cell in row]
+            if any(row) and not re.match(r"#(?![A-Z/0]+[!?]?$)", row[0]):
+                yield line, row
+            line = first + reader.line_num
+    except csv.Error as error:
+        raise GazemlError(f"{source.name}, line {line}: {error}. Check its quotes.") from error

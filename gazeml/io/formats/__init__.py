@@ -1,0 +1,50 @@
+"""One module a format.
+
+Each has a `NAME`, the `OPTIONS` that apply to it besides the common ones, `recognises(source)`, and
+`read(source)`, which yields the project's table in blocks. A block's ``attrs`` may name its signal.
+"""
+
+from types import ModuleType
+
+from gazeml.errors import GazemlError
+from gazeml.io.formats import (
+    dtrack,
+    eyelink,
+    motive,
+    mug,
+    parquet,
+    pupil_core,
+    pupil_neon,
+    qualisys,
+    table,
+    tobii_glasses,
+    tobii_pro_lab,
+    vicon,
+    xdf,
+)
+from gazeml.io.source import Source
+
+#: In the order in which they are tried: binary files first, and any table last.
+FORMATS = (
+    *(parquet, xdf, eyelink, tobii_glasses, dtrack, motive, vicon, qualisys),
+    *(tobii_pro_lab, pupil_core, pupil_neon, mug, table),
+)
+_COMMON = {"format", "signal", "encoding", "delimiter", "decimal", "sheet", "missing"}
+_COMMON |= {"header_line", "resolution"}
+
+
+def choose_format(source: Source) -> ModuleType:
+    """The format that the options name or the content shows. It must take the options given."""
+    named = {module.NAME: module for module in FORMATS}
+    wanted = source.mapping.format
+    if wanted is not None and wanted not in named:
+        raise GazemlError(f"There is no format {wanted!r}. There are: {', '.join(named)}.")
+    if wanted is not None and not named[wanted].recognises(source):
+        raise GazemlError(f"{source.name} is not in the format {wanted}. Leave that option out.")
+    module = named[wanted] if wanted else next(m for m in FORMATS if m.recognises(source))
+    if unused := sorted(source.mapping.given() - _COMMON - module.OPTIONS):
+        raise GazemlError(
+            f"{source.name} is in the format {module.NAME}, to which the option {unused[0]} does "
+            "not apply. Leave it out, or give format='table' to map the columns yourself."
+        )
+    return module

@@ -1,0 +1,168 @@
+"""SR Research EyeLink: the ASC text that edf2asc writes.
+
+Samples are parsed by Arrow, a run of lines at a time. Only the few lines that open or close a
+block, and messages about targets, pass through Python.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gazeml import schema
+from gazeml.errors import GazemlError
+from gazeml.io.formats.eyelink_targets import TargetMessages
+from gazeml.io.source import Source
+from gazeml.schema import Floats, Indices
+
+NAME = "eyelink"
+OPTIONS = frozenset({"target_message"})
+
+_SIGNALS = {"GAZE": schema.SCREEN_GAZE, "HREF": "head-referenced angle", "PUPIL": "pupil position"}
+_VALUE = r"(?:-?\d+\.?\d*(?:[eE][-+]?\d+)?|\.|NaN|nan)"
+_STICKER = rf"\s(?P<x>{_VALUE})\s+(?P<y>{_VALUE})\s+(?P<distance>{_VALUE})\s+[.A-Z]{{13,}}\s*$"
+_SIGNATURE = re.compile(
+    r"\*\* (CONVERTED FROM|TYPE: EDF|VERSION: EYELINK)|SAMPLES\s+(GAZE|HREF|PUPIL)\s"
+    r"|START\s+[\d.]+\s+(LEFT|RIGHT)|MSG\s+\d+(\.\d+)?\s"
+)
+
+
+def recognises(source: Source) -> bool:
+    """By edf2asc's preamble, or the lines that only it writes."""
+    return any(_SIGNATURE.match(line) for line in source.top)
+
+
+def read(source: Source) -> Iterator[pd.DataFrame]:
+    """The whole table. One eye goes in ``pupil_x`` and ``pupil_y``, and is named in the attrs."""
+    parser = _Parser(source, TargetMessages(source))
+    for first, text in source.chunks():
+        parser.feed(first, text)
+    yield parser.table()
+
+
+@dataclass
+class _Parser:
+    source: Source
+    targets: TargetMessages
+    kind: str | None = None
+    eyes: list[str] = field(default_factory=list)
+    remote: bool = False
+    rate: float = 0.0
+    prescaler: float = 1.0
+    recording: bool = False
+    runs: list[dict[str, Floats]] = field(default_factory=list)
+
+    def feed(self, first: int, text: bytes) -> None:
+        data = np.frombuffer(text, np.uint8)
+        starts = np.r_[0, np.flatnonzero(data[:-1] == ord("\n")) + 1, len(data)].astype(np.int32)
+        lines = pa.StringArray.from_buffers(
+            len(starts) - 1, pa.py_buffer(starts), pa.py_buffer(text)
+        )
+        initials = data[starts[:-1]]
+        numeric = (initials >= ord("0")) & (initials <= ord("9"))
+        samples, others = np.flatnonzero(numeric), np.flatnonzero(~numeric)
+        if not text.endswith(b"\n") and self._is_cut(lines, samples):
+            self.source.warn_cut(first + len(lines) - 1)
+            samples = samples[:-1]
+        marked = pc.match_substring_regex(lines.take(others), r"^(MSG|START|END|SAMPLES|PRESC)")
+        rows, done = others[marked.to_numpy(zero_copy_only=False)], 0
+        for row, line in zip(rows, lines.take(rows).to_pylist(), strict=True):
+            if line.startswith("MSG"):
+                self.targets.message(line)
+                continue
+            end = int(np.searchsorted(samples, row))
+            self._samples(lines, samples[done:end], first)
+            self._declare(line.split(), first + row)
+            done = end
+        self._samples(lines, samples[done:], first)
+
+    def _is_cut(self, lines: pa.Array, samples: Indices) -> bool:
+        """Whether an unended last line is a sample with fewer fields than the one before."""
+        if not len(samples) or samples[-1] != len(lines) - 1:
+            return False
+        *before, last = (line.split() for line in lines.take(samples[-2:]).to_pylist())
+        return len(last) < max([1 + 3 * len(self.eyes), *map(len, before)])
+
+    def _declare(self, words: list[str], line: int) -> None:
+        number = _number(words[1]) if len(words) > 1 else None
+        if words[0] == "PRESCALER":
+            self.prescaler = number or 1.0
+        elif words[0] == "END":
+            self.recording = False
+            if number is not None:
+                self.targets.clear(number)
+        elif words[0] == "SAMPLES" and len(words) > 2 and words[1] in _SIGNALS:
+            if self.kind not in (None, words[1]):
+                raise GazemlError(
+                    f"{self.source.name}, line {line}: {words[1]} samples follow {self.kind} "
+                    "samples. Convert the EDF file again, with one type of sample."
+                )
+            self.kind, self.remote, self.recording = words[1], "HTARGET" in words, True
+            self.eyes = [eye for eye in ("left", "right") if eye.upper() in words]
+            rate = words[words.index("RATE") + 1] if "RATE" in words[:-1] else ""
+            self.rate = _number(rate) or 0.0
+
+    def _samples(self, lines: pa.Array, rows: Indices, first: int) -> None:
+        if not self.eyes or not len(rows):
+            return
+        lines = lines.take(rows)
+        pattern = rf"^\d+\.?\d*(?:[ \t]+{_VALUE}){{{3 * len(self.eyes)}}}(?:[ \t\n]|$)"
+        valid = pc.match_substring_regex(lines, pattern)
+        if valid.false_count:
+            if self.recording:
+                self.source.warn_once(
+                    "sample",
+                    f"{self.source.name}, line {first + rows[valid.index(False).as_py()]}, starts "
+                    "like a sample but is none. Such lines are left out.",
+                )
+            lines = lines.filter(valid)
+        fields = pc.ascii_split_whitespace(lines, max_splits=1 + 3 * len(self.eyes))
+        run = {"time": _floats(pc.list_element(fields, 0))}
+        for place, eye in enumerate(self.eyes):
+            x, y, size = (_floats(pc.list_element(fields, 3 * place + i)) for i in (1, 2, 3))
+            lost = np.isnan(x) | np.isnan(y) | (size == 0)
+            run[f"pupil_{eye}_x"] = np.where(lost, np.nan, x / self.prescaler)
+            run[f"pupil_{eye}_y"] = np.where(lost, np.nan, y / self.prescaler)
+            run[f"pupil_{eye}_size"] = np.where(lost, np.nan, size)
+        if self.remote and (found := pc.extract_regex(lines, _STICKER)).null_count < len(lines):
+            for name in ("x", "y", "distance"):
+                run[f"sticker_{name}"] = _floats(pc.struct_field(found, name))
+        self.runs.append(run)
+
+    def table(self) -> pd.DataFrame:
+        if not self.runs or self.kind is None:
+            raise GazemlError(
+                f"{self.source.name} holds no samples under a SAMPLES line. Convert the EDF file "
+                "again with both samples and events: edf2asc -sp for pupil positions, -sh for HREF."
+            )
+        lengths = [len(run["time"]) for run in self.runs]
+        columns = {}
+        for name in dict.fromkeys(name for run in self.runs for name in run):
+            columns[name] = np.concatenate([
+                run.pop(name) if name in run else np.full(length, np.nan)
+                for run, length in zip(self.runs, lengths, strict=True)
+            ])  # fmt: skip
+        time = columns["time"]
+        if self.rate > 1000:  # whole milliseconds, each written twice
+            time[1:] += 0.5 * (np.diff(time) == 0)
+        time /= 1000
+        eyes = [eye for eye in ("left", "right") if f"pupil_{eye}_x" in columns]
+        if len(eyes) == 1:
+            columns = {name.replace(f"_{eyes[0]}", ""): v for name, v in columns.items()}
+        table = pd.DataFrame(columns | self.targets.columns(time), copy=False)
+        table.attrs.update(signal=_SIGNALS[self.kind], eye=eyes[0] if len(eyes) == 1 else "both")
+        return table
+
+
+def _number(word: str) -> float | None:
+    return float(word) if re.fullmatch(r"[0-9]{1,15}(\.[0-9]*)?", word) else None
+
+
+def _floats(text: pa.Array) -> Floats:
+    text = pc.if_else(pc.equal(text, "."), pa.scalar(None, pa.string()), text)
+    values = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return np.where(np.isinf(values), np.nan, values)

@@ -1,0 +1,95 @@
+"""OptiTrack Motive's CSV export."""
+
+import re
+from collections.abc import Iterator
+from itertools import zip_longest
+
+import numpy as np
+import pandas as pd
+
+from gazeml.errors import GazemlError
+from gazeml.io import limits, poses
+from gazeml.io.delimited import Layout, delimiter_after, read_cells, split
+from gazeml.io.names import PER_METRE, Names, fold
+from gazeml.io.source import Source
+from gazeml.schema import Floats
+
+NAME = "motive"
+OPTIONS = frozenset({"body", "length_unit"})
+
+_KINDS = ("Rigid Body", "Bone")
+Body = dict[tuple[str, str], int]
+
+
+def recognises(source: Source) -> bool:
+    """By its first line."""
+    return delimiter_after(source, "Format Version") is not None
+
+
+def read(source: Source) -> Iterator[pd.DataFrame]:
+    """One rigid body's poses, in blocks."""
+    delimiter = delimiter_after(source, "Format Version") or ","
+    rows = [split(line, delimiter) for line in source.top[:20]]
+    limits.check_columns(source.name, max(map(len, rows)))
+    starts = [fold(row[0]) for row in rows]
+    if "frame" not in starts or "format version" not in starts[: starts.index("frame")]:
+        raise GazemlError(f"{source.name} lacks Motive's line 'Frame,Time'. Export it again.")
+    first, last = starts.index("format version"), starts.index("frame")
+    settings = dict(zip(rows[first][::2], rows[first][1::2], strict=False))
+    body = _choose(source, [row for row in rows[first + 1 : last + 1] if any(row)])
+
+    rotation = settings.get("Rotation Type", "Quaternion").upper()
+    axes = "WXYZ" if ("Rotation", "W") in body else rotation
+    keys = [("Position", axis) for axis in "XYZ"] + [("Rotation", axis) for axis in axes]
+    if sorted(axes.lstrip("W")) != list("XYZ") or not set(keys) <= body.keys():
+        raise GazemlError(
+            f"{source.name} lacks the body's position or rotation. Export it again with Rigid "
+            "Bodies on and Rotation Type set to Quaternion."
+        )
+    unit = source.mapping.length_unit or fold(settings.get("Length Units", ""))
+    if unit not in PER_METRE:
+        raise GazemlError(f"{source.name} states no Length Units. Give the option length_unit.")
+
+    columns = [0, 1, *(body[key] for key in keys)]
+    layout = Layout(delimiter, Names(source.name, rows[last]), last + 2, ragged=True)
+    for cells in read_cells(source, layout, columns):
+        values = cells.numbers(columns)
+        if len(axes) == 4:
+            quaternions = poses.from_quaternions(values[:, 5:], "wxyz")
+        else:
+            quaternions = poses.from_euler(np.radians(values[:, 5:]), axes)
+        time = _times(values[:, 0], values[:, 1], settings)
+        yield poses.pose_table(time, values[:, 2:5] / PER_METRE[unit], quaternions)
+
+
+def _choose(source: Source, header: list[list[str]]) -> Body:
+    """The chosen body's columns by quantity and axis. Newer headers have more rows between."""
+    bodies: dict[tuple[str, str], Body] = {}
+    labelled = {fold(row[1]): row for row in header if len(row) > 1}
+    if len(header) >= 4:
+        names, ids = labelled.get("name", header[1]), labelled.get("id", header[2])
+        cells = list(zip_longest(header[0], names, ids, *header[-2:], fillvalue=""))
+        for wanted in _KINDS:
+            # A skeleton's bones are offered only where there is no rigid body, or one is asked for.
+            if not bodies or source.mapping.body is not None:
+                for column, (kind, name, key, quantity, axis) in enumerate(cells):
+                    if kind == wanted:
+                        bodies.setdefault((name, key), {})[quantity, axis] = column
+    if not bodies:
+        raise GazemlError(
+            f"{source.name} holds markers only, and no rigid body. In Motive, make a rigid body of "
+            "the head's markers, and export again with Rigid Bodies on."
+        )
+    chosen = poses.choose_body(source, [name for name, _ in bodies], [key for _, key in bodies])
+    return list(bodies.values())[chosen]
+
+
+def _times(frames: Floats, written: Floats, settings: dict[str, str]) -> Floats:
+    """Frame over rate, where that is the written time without its rounding."""
+    for key in ("Export Frame Rate", "Capture Frame Rate"):
+        text = settings.get(key, "").replace(",", ".")
+        if re.fullmatch(r"[1-9][0-9]{0,5}(\.[0-9]*)?", text):
+            exact = frames / float(text)
+            if not (np.abs(exact - written) > 0.0051).any():
+                return exact
+    return written

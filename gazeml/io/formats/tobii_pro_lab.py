@@ -1,0 +1,92 @@
+"""Tobii Pro Lab's data export: a table whose mapping is known, and which the user may override."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from gazeml import schema
+from gazeml.errors import GazemlError
+from gazeml.io import conversion
+from gazeml.io.cells import Cells
+from gazeml.io.delimited import Layout, read_cells
+from gazeml.io.header import named_layout
+from gazeml.io.names import Names, split_unit
+from gazeml.io.source import Source
+
+NAME = "tobii-pro-lab"
+OPTIONS = conversion.OPTIONS
+
+_TIME = "Recording timestamp"
+_SIDES = {"pupil_left": " left", "pupil_right": " right", "pupil": ""}
+
+
+def _layout(source: Source) -> Layout | None:
+    return named_layout(source, [_TIME])
+
+
+def recognises(source: Source) -> bool:
+    """By its column of times."""
+    layout = _layout(source)
+    return layout is not None and "pupil_x" not in layout.names
+
+
+def read(source: Source) -> Iterator[pd.DataFrame]:
+    """The eye tracker's samples in blocks, without the rows of events and other sensors."""
+    layout = _layout(source)
+    assert layout is not None
+    names, mapping = layout.names, source.mapping
+    worn = "Gaze point 3D X" in names or "Pupil position left X" in names
+    columns: dict[str, Any] = {"time": _TIME} | mapping.columns
+    if not any(key.startswith("pupil") for key in columns):
+        columns |= _eye_columns(source, names, worn)
+    if "Participant name" in names:
+        columns.setdefault("participant", "Participant name")
+
+    blocks = filter(len, map(_samples, read_cells(source, layout, range(len(names.written)))))
+    if (first := next(blocks, None)) is None:
+        return
+    unit = mapping.time_unit or _time_unit(first, names.require(columns["time"]))
+    plan = conversion.Conversion(source, names, replace(mapping, columns=columns, time_unit=unit))
+    for table in plan.tables(chain([first], blocks)):
+        table.attrs["signal"] = "gaze direction in head" if worn else schema.SCREEN_GAZE
+        yield table
+
+
+def _eye_columns(source: Source, names: Names, worn: bool) -> dict[str, list[str]]:
+    """Directions for glasses, and otherwise points on the screen, for every eye that has them."""
+    for kind, axes in [("direction", "XYZ")] * worn + [("point", "XY")]:
+        eyes = {key: [f"Gaze {kind}{side} {x}" for x in axes] for key, side in _SIDES.items()}
+        if found := {key: columns for key, columns in eyes.items() if columns[0] in names}:
+            return found
+    raise GazemlError(
+        f"{source.name} is a Tobii Pro Lab export without gaze. Export it again with the columns "
+        "Gaze point or Gaze direction, or name others with the option columns."
+    )
+
+
+def _samples(cells: Cells) -> Cells:
+    if (column := cells.names.find("Event")) is not None:
+        cells = cells.keep(cells.text(column).is_null().to_numpy(zero_copy_only=False))
+    if (column := cells.names.find("Sensor")) is not None:
+        tracked = pc.equal(pc.utf8_lower(cells.text(column)), "eye tracker").fill_null(False)
+        cells = cells.keep(tracked.to_numpy(zero_copy_only=False))
+    return cells
+
+
+def _time_unit(cells: Cells, column: int) -> str | None:
+    """Milliseconds or microseconds, of which only one gives a rate that Tobii's trackers have."""
+    if split_unit(cells.names.written[column])[1]:
+        return None
+    steps = np.diff(cells.numbers([column])[:, 0])
+    step = np.median(steps[steps > 0]) if (steps > 0).any() else np.nan
+    if not (0.3 < step < 110 or 300 < step < 110_000):
+        raise GazemlError(
+            f"{cells.source.name} does not show whether its times are in milliseconds or "
+            "microseconds. Give the option time_unit, as 'ms' or 'us'."
+        )
+    return "ms" if step < 110 else "us"
