@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 
 from gazeml import schema
-from gazeml.evaluation.confidence import ConfidenceFilter, surveys
+from gazeml.evaluation.confidence import ConfidenceFilter
 from gazeml.evaluation.loss import Loss
+from gazeml.evaluation.model_facts import fitted, surveys
 from gazeml.evaluation.quality import MEASURES, by_target
 from gazeml.evaluation.reasons import Reason
 from gazeml.version import __version__
@@ -16,6 +17,7 @@ _MODELS = {
     "HybridGaze": "a geometric model of eye, head and screen with a learned correction",
     "PrimaryGaze": "a geometric model of the line of primary gaze",
     "GPGaze": "Gaussian process regression",
+    "SceneGaze": "regression from the eye to a scene camera registered with the screen",
     "PolynomialGaze": "polynomial regression",
 }
 
@@ -43,12 +45,13 @@ def methods_paragraph(
     max_std : float, optional
         The limit that a share to keep came to: ``gaze.attrs["max_std"]``.
     """
+    model = fitted(model)
     name = type(model[-1] if hasattr(model, "steps") else model).__name__
     sentences = [
         f"Gaze was mapped to the screen with gazeml {__version__}, by "
         f"{_MODELS.get(name, 'regression')} ({name}) calibrated on {model.n_rows_used_:,} samples.",
         "Head poses were first corrected for the tracker's distortion." if surveys(model) else "",
-        f"The error on held-out parts of the calibration was: {held_out_error(model)}.",
+        f"Error was estimated on held-out parts of the calibration ({held_out_error(model)}).",
         "" if checks is None else drift_gain(checks),
         _criteria(model, criteria, loss, max_std),
         share_kept(loss),
@@ -62,7 +65,7 @@ def held_out_error(model: Any) -> str:
     """A model's held-out error, in a phrase."""
     error = model.held_out_error_
     mean = f"{error['mean_px']:.1f} px"
-    if pd.notna(error.get("mean_deg")):
+    if pd.notna(error.get("mean_deg")) and getattr(model, "distance_known_", True):
         mean = f"{error['mean_deg']:.2f}° ({mean})"
     return (
         f"mean {mean}, median {error['median_px']:.1f} px, 95th percentile {error['p95_px']:.1f} px"
@@ -90,7 +93,7 @@ def share_kept(loss: Loss) -> str:
     reasons = ", ".join(
         f"{row.reason} {_percent(row.share)}" for row in loss.by_reason().itertuples()
     )
-    kept = f"{_percent(loss.share_valid)} of {loss.samples:,} samples were valid"
+    kept = f"Of {loss.samples:,} samples, {_percent(loss.share_valid)} were valid"
     return f"{kept} (lost: {reasons})." if reasons else f"{kept}."
 
 
@@ -149,6 +152,6 @@ def _quality(quality: pd.DataFrame) -> str:
     found = [name.format(mean) for name, mean in zip(names, means, strict=True) if pd.notna(mean)]
     places = len(targets.drop_duplicates(schema.TARGET))
     return (
-        f"Averaged over {places} target{'s' * (places > 1)}, the valid, settled samples had: "
+        f"Averaged over {places} target{'s' * (places > 1)}, valid, settled samples gave "
         f"{', '.join(found)} (as ETDQualitizer defines them)."
     )

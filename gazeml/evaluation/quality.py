@@ -7,7 +7,7 @@ from gazeml import schema
 from gazeml.evaluation.accuracy import directions
 from gazeml.evaluation.confidence import GAZE
 from gazeml.geometry.screen import Screen
-from gazeml.geometry.sight import viewpoints
+from gazeml.geometry.sight import is_placed, viewpoints
 from gazeml.preprocessing.settled import SETTLE, settled
 from gazeml.schema import Floats, Indices
 
@@ -38,7 +38,7 @@ def settled_presentations(table: pd.DataFrame, settle: float = SETTLE) -> Indice
 
 
 def data_quality(
-    table: pd.DataFrame, gaze: pd.DataFrame, screen: Screen, settle: float = SETTLE
+    table: pd.DataFrame, gaze: pd.DataFrame, screen: Screen | None, settle: float = SETTLE
 ) -> pd.DataFrame:
     """Accuracy, precision and data loss each time that a target stood still.
 
@@ -73,14 +73,14 @@ def data_quality(
     target = schema.values(table, schema.TARGET)
     valid, reasons = gaze["valid"].to_numpy(dtype=bool), gaze["reason"].to_numpy()
     uv = np.where(valid[:, None], schema.values(gaze, GAZE), np.nan)
-    eye = viewpoints(table, screen) if gives_angles(table, screen) else None
+    eye = viewpoints(table, screen) if screen and is_placed(table, screen) else None
     labels = ["participant"] if "participant" in table.columns else []
     records = []
     for key, rows in pd.Series(number).groupby(number).indices.items():
         if key < 0:
             continue
         measures = [np.nan] * len(MEASURES)
-        if eye is not None and valid[rows].any():
+        if screen and eye is not None and valid[rows].any():
             points = screen.to_world(np.vstack([target[rows[0]], uv[rows]]))
             lines = (points - pd.DataFrame(eye[rows]).mean().to_numpy()) @ screen.pose()[0]
             measures = _measures(lines[0], lines[1:])

@@ -8,7 +8,8 @@ import numpy as np
 
 from gazeml import schema
 from gazeml.errors import GazemlError
-from gazeml.evaluation.confidence import GAZE, STD, ConfidenceFilter, centre, reach, surveys
+from gazeml.evaluation.confidence import GAZE, STD, ConfidenceFilter
+from gazeml.evaluation.model_facts import screen_limits, surveys
 from gazeml.evaluation.reasons import Reason
 from gazeml.preprocessing.blinks import LONGEST, SHORTEST
 
@@ -42,26 +43,14 @@ class Mapper:
             for eye in schema.EYES
             if eye.pupil[0] in others
         ]
-        self._centre, self._reach = centre(model).tolist(), reach(model).tolist()
+        self._low, self._high = (limits.tolist() for limits in screen_limits(model))
         self._seen = self._lost = self._padded_until = -math.inf
 
     def __call__(self, time: float, head: Sequence[float], eye: Sequence[float]) -> list[float]:
         """Map one sample. Its `time` serves to pad blinks."""
         given = [*head, *eye, math.nan]
         u, v, std_u, std_v = self._predictor([given[pick] for pick in self._picks]).tolist()
-        reason = self._eye(time, eye) or self._head(head)
-        limit = self._criteria.max_std
-        if reason:
-            pass
-        elif math.isnan(u) and not math.isfinite(sum(eye[:-1])):
-            reason = Reason.INPUT_MISSING
-        elif not (
-            abs(u - self._centre[0]) <= self._reach[0]
-            and abs(v - self._centre[1]) <= self._reach[1]
-        ):
-            reason = Reason.RAY_MISSES_THE_SCREEN
-        elif limit is not None and not (std_u + std_v) / 2 <= limit:
-            reason = Reason.UNCERTAIN
+        reason = self._eye(time, eye) or self._head(head) or self._gaze(eye, u, v, std_u + std_v)
         return [u, v, std_u, std_v, float(not reason), float(reason)]
 
     def _eye(self, time: float, eye: Sequence[float]) -> Reason:
@@ -82,6 +71,14 @@ class Mapper:
     def _head(self, head: Sequence[float]) -> Reason:
         if head and not (math.isfinite(sum(head)) and any(head[3:])):
             return Reason.HEAD_LOST
-        if any(survey._outside(np.array([head[:3]]))[0] for survey in self._surveys):
+        if any(survey._volume.excludes(np.array([head[:3]]))[0] for survey in self._surveys):
             return Reason.OUTSIDE_THE_SURVEYED_VOLUME
         return Reason.VALID
+
+    def _gaze(self, eye: Sequence[float], u: float, v: float, summed_std: float) -> Reason:
+        if math.isnan(u) and not math.isfinite(sum(eye[:-1])):
+            return Reason.INPUT_MISSING
+        if not (self._low[0] <= u <= self._high[0] and self._low[1] <= v <= self._high[1]):
+            return Reason.RAY_MISSES_THE_SCREEN
+        limit = self._criteria.max_std
+        return Reason.VALID if limit is None or summed_std / 2 <= limit else Reason.UNCERTAIN

@@ -1,16 +1,21 @@
 """Figures, each a function that takes and returns matplotlib axes, and the pages that hold them."""
 
 from gazeml.report.errors import plot_arrows, plot_error_over_time, plot_errors
+from gazeml.report.filter_figures import plot_checks, plot_loss, plot_targets, plot_uncertainty
 from gazeml.report.inputs import plot_head_overlap, plot_pupil_overlap, plot_relevance
 from gazeml.report.uncertainty import plot_coverage, plot_error_when_keeping
 
 __all__ = [
     "plot_arrows",
+    "plot_checks",
     "plot_coverage",
     "plot_error_over_time",
     "plot_error_when_keeping",
     "plot_errors",
     "plot_head_overlap",
+    "plot_loss",
     "plot_pupil_overlap",
     "plot_relevance",
+    "plot_targets",
+    "plot_uncertainty",
 ]

@@ -8,9 +8,9 @@ import pandas as pd
 
 from gazeml import schema
 from gazeml.evaluation import paragraph
-from gazeml.evaluation.checks import undistorted
 from gazeml.evaluation.confidence import ConfidenceFilter
 from gazeml.evaluation.loss import Loss
+from gazeml.evaluation.model_facts import fitted, placed_screen, undistorted
 from gazeml.evaluation.quality import by_target, data_quality
 from gazeml.preprocessing.settled import SETTLE
 from gazeml.report import filter_figures as figures
@@ -64,12 +64,11 @@ def applied_report(
     Page
         Save it with ``write(path)``.
     """
-    loss = Loss.of(table, gaze)
+    model, loss = fitted(model), Loss.of(table, gaze)
     quality = None
     if schema.has(table, schema.TARGET):
-        quality = data_quality(
-            _without(checks, undistorted(model, table)), gaze, model.screen_, settle
-        )
+        unseen = _without(checks, undistorted(model, table))
+        quality = data_quality(unseen, gaze, placed_screen(model, table), settle)
     page = Page(
         f"Gaze in {Path(table.attrs.get('source', 'the recording')).name}",
         f"{paragraph.share_kept(loss)} {paragraph.exclusions(loss, criteria)}",

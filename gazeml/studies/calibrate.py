@@ -8,9 +8,9 @@ import pandas as pd
 from gazeml import schema
 from gazeml.errors import GazemlError, warn
 from gazeml.estimators.geometric import GeometricGaze
-from gazeml.evaluation.checks import sample_errors, undistorted
-from gazeml.evaluation.quality import gives_angles
+from gazeml.evaluation.model_facts import placed_screen, sample_errors, undistorted
 from gazeml.geometry.screen import Screen
+from gazeml.geometry.sight import is_placed
 from gazeml.preprocessing.latency import remember_clock
 from gazeml.preprocessing.settled import SETTLE, settled
 
@@ -31,6 +31,8 @@ def calibrate(model: Any, table: pd.DataFrame, screen: Screen, settle: float = S
         errors, unit = sample_errors(model, rows, model.held_out_)
         if unit == "°" and np.isfinite(errors).any():
             model.held_out_error_["mean_deg"] = float(np.nanmean(errors))
+    if placed_screen(model, rows) is None:
+        warn("The screen's distance is unknown, so errors are in pixels only. Give --distance.")
     remember_clock(model, table)
     model.metadata_["settle"] = settle
     model.metadata_["left_out"] = {
@@ -42,11 +44,11 @@ def calibrate(model: Any, table: pd.DataFrame, screen: Screen, settle: float = S
 
 
 def _placed(screen: Screen, table: pd.DataFrame) -> Screen:
-    """A regressor knows no geometry, so the geometric model places its screen for angles."""
-    if gives_angles(table, screen) or not schema.has(table, schema.HEAD):
+    """A regressor knows no geometry, so the geometric model places its screen, if it can."""
+    if is_placed(table, screen) or not schema.has(table, schema.HEAD):
         return screen
     try:
-        return GeometricGaze(screen).fit(table, schema.values(table, schema.TARGET)).screen_
-    except GazemlError as error:
-        warn(f"The screen could not be placed, so errors are in pixels only. {error}")
+        geometric = GeometricGaze(screen).fit(table, schema.values(table, schema.TARGET))
+    except GazemlError:
         return screen
+    return placed_screen(geometric, table) or screen

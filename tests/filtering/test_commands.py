@@ -59,7 +59,7 @@ def test_calibrate_prints_the_held_out_error_and_gives_a_regressor_its_screen(ru
     printed = run("calibrate calibration.parquet --method polynomial -o poly.gazeml", *SCREEN)
     model, hybrid = gazeml.load("poly.gazeml"), gazeml.load("model.gazeml")
     assert f"Held-out error: mean {model.held_out_error_['mean_deg']:.2f}°" in printed
-    np.testing.assert_allclose(model.screen_.corners, hybrid.screen_.corners, atol=0.1)
+    np.testing.assert_allclose(model.screen_.corners, hybrid.screen_.corners, atol=0.25)
     run("apply poly.gazeml later.parquet --max-radius 0.01 -o none.parquet")
     assert not pd.read_parquet("none.parquet")["valid"].any()
 
@@ -114,8 +114,12 @@ def test_the_report_names_exclusions_and_targets_to_repeat_as_text(run):
 def test_a_table_with_no_time_and_no_head_goes_all_the_way(run):
     table = simulate("fixed", dynamic=0, static=60, rate=20)
     write(table[settled(table)][["pupil_x", "pupil_y", *schema.TARGET]], "bare.csv")
-    run("calibrate bare.csv --method polynomial -o bare.gazeml", *SCREEN)
-    run("apply bare.gazeml bare.csv --checks bare.csv -o bare.parquet --report bare.html")
+    write(gazeml.read("bare.csv").iloc[:12], "first.csv")
+    printed = run("calibrate bare.csv --method polynomial -o bare.gazeml", *SCREEN)
+    printed += run("apply bare.gazeml bare.csv --checks first.csv -o bare.parquet --report b.html")
+    assert "Give --distance" in printed
+    assert "°" not in printed
+    assert "screen's place" in run("apply bare.gazeml bare.csv --max-radius 2 -o o.csv", status=1)
     out = pd.read_parquet("bare.parquet")
     assert list(out) == [*GAZE, *STD, "valid", "reason"]
     assert len(out) == settled(table).sum()

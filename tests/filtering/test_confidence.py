@@ -18,7 +18,7 @@ class Echo:
     """Gaze is the pupil, and its standard deviations are 0.5 and 1.5 times `spread`."""
 
     columns = columns_ = COLUMNS
-    screen_ = Screen((1, 1), (1000, 800))
+    screen_ = Screen((1, 1), (1000, 800), corners=[(0, 0, 1), (1, 0, 1), (0, 1, 1)])
     n_rows_used_ = 1234
 
     def __init__(self):

@@ -50,4 +50,6 @@ def run(arguments: argparse.Namespace) -> None:
     if table.attrs.get("head_offset"):
         print(f"Added {table.attrs['head_offset']:+.3f} s to the head's times.")
     print(f"Held-out error: {held_out_error(model)}.")
+    if missed := model.held_out_error_.get("rows_lost"):
+        print(f"That leaves out {missed:,} samples whose held-out ray missed the screen.")
     print(f"Saved {arguments.out}.")

@@ -1,0 +1,159 @@
+"""How `gazeml apply` scales, how fast `--help` answers, and what `gazeml live` loses and delays.
+
+python experiments/streaming.py [apply] [help] [live] [--data ../shared/data]
+"""
+
+import argparse
+import multiprocessing
+import os
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+GAZEML = [sys.executable, "-m", "gazeml"]
+SCREEN = ["--screen-size", "2.2x1.6", "--resolution", "1024x768"]
+SIZES = (600_000, 6_000_000)
+
+# One thread, and Lab Streaming Layer on this machine alone.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+os.environ["LSLAPICFG"] = str(Path(__file__).resolve().parents[1] / "tests/live/lsl_api.cfg")
+
+
+def measure(*arguments):
+    """A command's wall time and CPU time in seconds, and its peak memory in MB."""
+    start = time.perf_counter()
+    process = subprocess.Popen([*GAZEML, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    assert process.returncode == 0, arguments
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes
+
+
+def write_rows(recording, rows, path):
+    """The recording, repeated on a running clock to this many rows."""
+    import gazeml
+    from gazeml.io import TableWriter
+
+    table = gazeml.read(recording)
+    length = table["time"].iloc[-1] + table["time"].diff().median()
+    with TableWriter(path) as writer:
+        for lap, start in enumerate(range(0, rows, len(table))):
+            part = table.iloc[: rows - start]
+            writer.write(part.assign(time=(part["time"] + lap * length).round(6)))
+
+
+def prepare(recording, rows, path):
+    """Write in another process, since a child's peak memory starts at its parent's."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pool.submit(write_rows, recording, rows, path).result()
+    return path
+
+
+def bench_apply(recording, model, folder):
+    measure("apply", model, recording, "-o", folder / "warm.parquet")
+    print(
+        "| Format | Options | Rows | Wall (s) | CPU (s) | Memory (MB) | Ratios |\n"
+        + "|---" * 7
+        + "|"
+    )
+    for suffix in ("parquet", "csv"):
+        paths = [prepare(recording, rows, folder / f"{rows}.{suffix}") for rows in SIZES]
+        for options in ("--max-std 75", "--max-std 75 --jobs 2", "--keep 0.8"):
+            out = ["-o", folder / f"gaze.{suffix}", *options.split()]
+            small, large = (measure("apply", model, path, *out) for path in paths)
+            ratios = f"time {large[0] / small[0]:.1f}, memory {large[2] / small[2]:.2f}"
+            for rows, (wall, cpu, peak), note in zip(
+                SIZES, (small, large), ("", ratios), strict=True
+            ):
+                figures = f"{rows:,} | {wall:.1f} | {cpu:.1f} | {peak:.0f}"
+                print(f"| {suffix} | `{options}` | {figures} | {note} |", flush=True)
+        for path in paths:
+            path.unlink()
+
+
+def bench_help():
+    for arguments in (["--help"], ["apply", "--help"]):
+        wall = statistics.median(measure(*arguments)[0] for _ in range(11))
+        print(f"gazeml {' '.join(arguments)}: {wall:.3f} s (median of 11)")
+
+
+def listen(inlet, count):
+    """Each sample's time stamp and the time of its arrival, until all are in or none comes."""
+    import pylsl
+
+    heard = []
+    while len(heard) < count and (stamp := inlet.pull_sample(3 if heard else 30)[1]):
+        heard.append((stamp, pylsl.local_clock()))
+    return heard
+
+
+def bench_live(recording, model, folder, seconds=60, rate=1000):
+    import numpy as np
+    import pylsl
+
+    from gazeml.io.lsl import silence_log
+
+    def subscribe(name):
+        inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=60)[0])
+        inlet.open_stream(10)
+        return inlet
+
+    silence_log()
+    count = seconds * rate
+    path = prepare(recording, count, folder / "live.parquet")
+    live = subprocess.Popen([*GAZEML, "live", model], stdout=subprocess.PIPE, text=True)
+    replay = None
+    try:
+        gaze = subscribe("gazeml-gaze")
+        replay = subprocess.Popen(
+            [*GAZEML, "replay", path, "--wait", "--rate", str(rate)], stdout=subprocess.DEVNULL
+        )
+        with ThreadPoolExecutor(2) as pool:
+            mapped = pool.submit(listen, gaze, count)
+            next(line for line in live.stdout if "Reading the stream gazeml-eye" in line)
+            direct = pool.submit(listen, subscribe("gazeml-eye"), count)
+            mapped, direct = np.array(mapped.result()), np.array(direct.result())
+    finally:
+        for process in filter(None, (live, replay)):
+            process.send_signal(signal.SIGINT)
+            process.wait()
+    print(f"Live at {rate} Hz for {seconds} s: {count - len(mapped)} of {count:,} samples lost.")
+    mapped = mapped[-len(direct) :]  # the direct listener joined a moment later
+    delays = {
+        "Eye stream, heard directly": direct[:, 1] - direct[:, 0],
+        "Gaze stream": mapped[:, 1] - direct[:, 0],
+        "Added by `gazeml live`": mapped[:, 1] - direct[:, 1],
+    }
+    print("| Delay | Median (ms) | 99th percentile (ms) |\n|---|---|---|")
+    for name, delay in delays.items():
+        median, high = 1000 * np.percentile(delay, [50, 99])
+        print(f"| {name} | {median:.2f} | {high:.2f} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["apply", "help", "live"])
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    arguments = parser.parse_args()
+    recording = arguments.data / "simulated" / "walking.parquet"
+    if "help" in arguments.parts:
+        bench_help()
+    if {"apply", "live"} & set(arguments.parts):
+        with tempfile.TemporaryDirectory() as name:
+            folder, model = Path(name), Path(name) / "hybrid.gazeml"
+            first = prepare(recording, 30_000, folder / "calibration.parquet")
+            measure("calibrate", first, *SCREEN, "-o", model)
+            if "apply" in arguments.parts:
+                bench_apply(recording, model, folder)
+            if "live" in arguments.parts:
+                bench_live(recording, model, folder)
+
+
+if __name__ == "__main__":
+    main()
