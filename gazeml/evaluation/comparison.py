@@ -177,11 +177,11 @@ def metrics(samples: pd.DataFrame) -> dict[str, float]:
     inside, confident = np.full(2, np.nan), np.nan
     if samples["std_u"].notna().any():
         inside = coverage(_miss(samples), samples[STD], (0.5, 0.95))
-        (confident,) = error_when_keeping(samples["error_deg"], samples[STD], 0.8)
+        (confident,) = error_when_keeping(samples["error_px"], samples[STD], 0.8)
     return summarise(samples) | {
         "coverage_50": inside[0],
         "coverage_95": inside[1],
-        "confident_80_deg": confident,
+        "confident_80_px": confident,
     }
 
 

@@ -27,16 +27,15 @@ _TRUST = {
     "method": "Method",
     "coverage_50": "Inside the 50% region",
     "coverage_95": "Inside the 95% region",
-    "mean_deg": "Mean error (°)",
-    "confident_80_deg": "Most confident 80% (°)",
+    "mean_px": "Mean error (px)",
+    "confident_80_px": "Most confident 80% (px)",
 }
 _CAPTIONS = {
     "errors": "Error by method. A box holds the middle half of the samples, and its line the "
     "middle 90%. The white stroke is the median, and the diamond the mean.",
     "error_over_time": "Error over time. If all methods rise together, the headset has probably "
     "slipped: check fixations can correct that.",
-    "arrows": "From targets (dots) to gaze, to scale. An arrow is the mean of a fixation, or of a "
-    "short stretch of pursuit.",
+    "arrows": "From targets to the gaze of {method}.",
     "coverage": "Coverage against the stated level. On the dotted line, the error bars hold. Below "
     "it they are too narrow, and above it wider than needed.",
     "error_when_keeping": "Error against the share of samples kept. A curve that falls toward the "
@@ -44,7 +43,7 @@ _CAPTIONS = {
     "pupil_overlap": "The eye signal in calibration and validation.",
     "head_overlap": "The head's position in calibration and validation, from above, with the "
     "screen beyond the top.",
-    "relevance": "Input relevance: each input's share in the movement of this method's estimate.",
+    "relevance": "Input relevance: each input's share in the movement of the {method} estimate.",
 }
 
 
@@ -72,9 +71,9 @@ def comparison_page(comparison: Comparison, figures: Figures) -> Page:
     page = Page("Comparison of gaze methods", comparison.summary())
 
     def show(*titles: str) -> None:
-        for (title, _), png in figures.items():
+        for (title, method), png in figures.items():
             if title in titles:
-                page.figure(png, _CAPTIONS[title])
+                page.figure(png, _CAPTIONS[title].format(method=method))
 
     if comparison.validation.attrs.get("simulated"):
         page.note("These data are simulated. They show how gazeml works, not how your rig will do.")
@@ -89,13 +88,18 @@ def comparison_page(comparison: Comparison, figures: Figures) -> Page:
     show("errors", "error_over_time")
 
     page.heading("Where on the screen")
+    page.text(
+        "Arrows point from targets (dots) toward estimated gaze, on one scale for all methods. "
+        "Each is the mean of a fixation, or of a short stretch of pursuit."
+    )
     show("arrows")
 
     trusted = ranked.dropna(subset="coverage_95")
     if len(trusted):
         page.heading("How far to trust each estimate")
         shares = dict.fromkeys([_TRUST["coverage_50"], _TRUST["coverage_95"]], ".0%")
-        page.table(trusted[list(_TRUST)].rename(columns=_TRUST), shares)
+        formats = dict.fromkeys(_TRUST.values(), ",.1f") | shares
+        page.table(trusted[list(_TRUST)].rename(columns=_TRUST), formats)
         show("coverage", "error_when_keeping")
 
     page.heading("What the calibration covered")

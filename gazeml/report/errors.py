@@ -31,15 +31,25 @@ def plot_errors(comparison: Comparison, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_arrows(comparison: Comparison, method: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_arrows(
+    comparison: Comparison,
+    method: str | None = None,
+    ax: Axes | None = None,
+    *,
+    magnify: float | None = None,
+) -> Axes:
     """Arrows on the screen from targets to one method's gaze, by default the best method's.
 
     An arrow is the mean over one visit to a part of the screen: a fixation, or a bit of pursuit.
+    It is drawn `magnify` times its length. The default suits the errors of all methods together.
     """
     method = method or comparison.ranking[0]
     samples = comparison.of(method)
     ax = prepare(ax)
     width, height = comparison.screen.resolution
+    if magnify is None:
+        large = max(comparison.samples["error_px"].quantile(0.9), 1e-9)
+        magnify = float(np.clip(round(0.08 * width / large), 1, 20))
     cells = schema.values(samples, schema.TARGET) // (width / 16)
     visit = np.cumsum(np.r_[False, np.diff(cells, axis=0).any(axis=1)])
     means = samples[schema.TARGET + GAZE].groupby(visit).mean()
@@ -53,13 +63,15 @@ def plot_arrows(comparison: Comparison, method: str | None = None, ax: Axes | No
         gaze_v - v,
         angles="xy",
         scale_units="xy",
-        scale=1,
+        scale=1 / magnify,
         color=shade,
         width=0.003,
     )
     ax.plot(u, v, ".", color="black", markersize=3)
     ax.set(xlim=(-0.04 * width, 1.04 * width), ylim=(1.04 * height, -0.04 * height), aspect="equal")
-    ax.set(xlabel="u (px)", ylabel="v (px)", title=plain(method))
+    scale = "to scale" if magnify == 1 else f"arrows {magnify:g} times their length"
+    ax.set(xlabel="u (px)", ylabel="v (px)")
+    ax.set_title(f"{plain(method)} ({scale})", fontsize="medium")
     return ax
 
 

@@ -19,12 +19,15 @@ def plot_coverage(comparison: Comparison, ax: Axes | None = None) -> Axes:
 
 
 def plot_error_when_keeping(comparison: Comparison, ax: Axes | None = None) -> Axes:
-    """Each method's mean error, against the share of its most confident samples that is kept."""
+    """Each method's mean error, against the share of its most confident samples that is kept.
+
+    The error is in pixels, as is the spread that ranks the samples.
+    """
     ax = prepare(ax)
     for method, curve in comparison.keeping().groupby("method", sort=False):
         style = line(list(comparison.models).index(method))
-        ax.plot(100 * curve["share"], curve["mean_deg"], label=plain(method), **style)
-    ax.set(xlim=(0, 101), xlabel="Most confident samples kept (%)", ylabel="Mean error (°)")
+        ax.plot(100 * curve["share"], curve["mean_px"], label=plain(method), **style)
+    ax.set(xlim=(0, 101), xlabel="Most confident samples kept (%)", ylabel="Mean error (px)")
     ax.set_ylim(bottom=0)
     legend(ax)
     return ax

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from gazeml.errors import warn
+from gazeml.progress import progress
 from gazeml.studies.pyfunc import save_for_mlflow
 from gazeml.version import __version__
 
@@ -74,10 +75,10 @@ class Tracker:
         while not self._broken:
             unsaved: list[str] = []
             try:
-                with _quiet():
+                with _quiet(), progress(None, "Tracking", unit="run") as bar:
                     if self._client is None:
                         self._connect()
-                    run_id = self._log(run, parent, unsaved)
+                    run_id = self._log(run, parent, unsaved, bar)
             except Exception as error:  # mlflow passes on whatever its back ends raise
                 self._fall_back(error)
             else:
@@ -135,7 +136,7 @@ class Tracker:
                 self._experiment = found.experiment_id
                 return
 
-    def _log(self, run: Run, parent: str | None, unsaved: list[str]) -> str:
+    def _log(self, run: Run, parent: str | None, unsaved: list[str], bar: Any) -> str:
         from mlflow.entities import Metric, Param
 
         tags = {"gazeml.version": __version__, "mlflow.parentRunId": parent}
@@ -162,7 +163,8 @@ class Tracker:
             if run.model is not None:
                 self._log_model(run, run_id, unsaved)
             for child in run.children:
-                self._log(child, run_id, unsaved)
+                self._log(child, run_id, unsaved, bar)
+            bar.update()
             status = "FAILED" if run.failure else "FINISHED"
         finally:
             self._client.set_terminated(run_id, status)

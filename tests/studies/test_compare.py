@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.svm import SVR
 
@@ -20,7 +19,7 @@ from gazeml.report.style import page_axes
 from gazeml.studies.tracking import Run, Tracker
 
 
-class Broken(RegressorMixin, BaseEstimator):
+class Broken(LinearRegression):
     def fit(self, X, y):
         raise RuntimeError("<out of order>")
 
@@ -118,8 +117,30 @@ def test_without_head_pose_or_time_angles_come_from_the_distance():
     table = simulate("fixed", dynamic=90, static=0, rate=5).drop(columns=[*schema.HEAD, "time"])
     screen = replace(SIMULATED_SCREEN, distance=1.4)
     found = gazeml.compare(table[::2], table[1::2], screen, "polynomial")
-    assert found.results["mean_deg"][0] < 1.5
+    gaze = found.models["polynomial"].predict(table[1::2])
+    expected = gaze_errors(table[1::2], gaze, screen)["error_deg"].mean()
+    assert found.results["mean_deg"][0] == pytest.approx(expected)
+    with pytest.raises(GazemlError, match="--distance"):
+        gazeml.compare(table[::2], table[1::2], SIMULATED_SCREEN)
     assert report.plot_error_over_time(found, page_axes()).get_xlabel().startswith("Row")
+
+
+def test_a_guessed_distance_is_called_out():
+    table = simulate("fixed", dynamic=90, static=0, rate=4)
+    with pytest.warns(GazemlWarning, match="distance is a guess"):
+        gazeml.compare(table[:240], table[240:], SIMULATED_SCREEN, Ridge())
+
+
+def test_a_distortion_corrects_the_scores_and_joins_the_models(pair, screen):
+    measured = [table.assign(head_x=1.5 * table["head_x"]) for table in pair]
+    points = pd.DataFrame(np.random.default_rng(0).uniform(-6, 6, (80, 3)), columns=schema.POSITION)
+    distortion = gazeml.PolynomialDistortion(degree=1).fit(points * [1.5, 1, 1], points)
+    found = gazeml.compare(*measured, screen, "polynomial", distortion=distortion)
+    corrected = [distortion.transform(table) for table in measured]
+    expected = gazeml.compare(*corrected, screen, "polynomial").samples
+    pd.testing.assert_frame_equal(found.samples, expected)
+    gaze = found.models["polynomial"].predict(measured[1].iloc[expected["row"]])
+    np.testing.assert_allclose(gaze, expected[["gaze_u", "gaze_v"]])
 
 
 def test_validating_on_the_calibration_is_called_out(pair, screen):
