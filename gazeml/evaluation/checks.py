@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gazeml import schema
-from gazeml.errors import GazemlError
+from gazeml.errors import GazemlError, warn
 from gazeml.evaluation.confidence import ConfidenceFilter
 from gazeml.evaluation.model_facts import fitted, sample_errors
 from gazeml.evaluation.quality import presentations, settled_presentations
@@ -15,6 +15,7 @@ from gazeml.preprocessing.settled import SETTLE
 from gazeml.progress import progress
 
 _FOLDS = 10
+_WORSE = 1.25  # times the error before: less may well be chance
 
 
 def correct_with_checks(
@@ -59,4 +60,9 @@ def correct_with_checks(
     means = pd.DataFrame({"before": before, "after": after}).groupby(check).mean()
     errors = spans.reset_index(drop=True).join(means)
     errors.attrs = {"unit": unit, "unusable": unusable}
+    if errors["after"].mean() > _WORSE * errors["before"].mean():
+        warn(
+            f"Correcting drift from {schema.source(checks)} raises the error on checks left out. "
+            "Give more checks, or none."
+        )
     return model.correct_drift(rows, target), errors

@@ -66,7 +66,7 @@ def held_out_error(model: Any) -> str:
     error = model.held_out_error_
     mean = f"{error['mean_px']:.1f} px"
     if pd.notna(error.get("mean_deg")) and getattr(model, "distance_known_", True):
-        mean = f"{error['mean_deg']:.2f}° ({mean})"
+        mean = f"{error['mean_deg']:.2f}° or {mean}"
     return (
         f"mean {mean}, median {error['median_px']:.1f} px, 95th percentile {error['p95_px']:.1f} px"
     )
@@ -151,7 +151,13 @@ def _quality(quality: pd.DataFrame) -> str:
     means = targets[MEASURES].mean()
     found = [name.format(mean) for name, mean in zip(names, means, strict=True) if pd.notna(mean)]
     places = len(targets.drop_duplicates(schema.TARGET))
+    shown = len(quality.drop_duplicates(schema.TARGET))
+    which = (
+        f"{places} target{'s' * (places > 1)}"
+        if places == shown
+        else f"{places} of {shown} targets"
+    )
     return (
-        f"Averaged over {places} target{'s' * (places > 1)}, valid, settled samples gave "
+        f"Averaged over {which}, valid, settled samples gave "
         f"{', '.join(found)} (as ETDQualitizer defines them)."
     )

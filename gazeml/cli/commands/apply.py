@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, Any
 
 from gazeml.cli import applying, inputs, methods, options
 from gazeml.cli.distortion import add_distortion
-from gazeml.errors import GazemlError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,8 +83,7 @@ def run(arguments: argparse.Namespace) -> None:
             limit = gaze.attrs["max_std"]
             if arguments.report:
                 parts.append((rows, gaze))
-        if loss is None:
-            raise GazemlError(f"{arguments.recording} has no rows.")
+        assert loss is not None  # readers refuse a file with no rows
         if arguments.report:
             from gazeml.report.applied import applied_report
 
@@ -108,12 +106,24 @@ def run(arguments: argparse.Namespace) -> None:
 def _blocks(arguments: argparse.Namespace, model: Any) -> Iterator[pd.DataFrame]:
     from gazeml.progress import progress
 
+    blocks = inputs.recording_blocks(arguments, ROWS, model=model)
     with progress(None, "Applying", unit="row") as bar:
         bar.unit_scale = True
-        for block in inputs.recording_blocks(arguments, ROWS, model=model):
+        for block in _read_ahead(blocks) if arguments.jobs > 1 else blocks:
             bar.total = block.attrs.get("rows")
             yield block
             bar.update(len(block))
+
+
+def _read_ahead(blocks: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Read the next block while this one is mapped and written, which takes about as long."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = pool.submit(next, blocks, None)
+            yield block
 
 
 def _checks(arguments: argparse.Namespace, model: Any) -> pd.DataFrame:
