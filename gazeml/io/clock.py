@@ -9,14 +9,17 @@ from gazeml import schema
 from gazeml.io.source import Source
 from gazeml.schema import Floats, Mask
 
-#: A step back of up to this many seconds, or three sampling intervals, is a late row.
-_LATE = 0.5
+
+def lateness(time: Floats) -> float:
+    """The longest step back, in seconds, that is a late row and no reset of the clock."""
+    steps = np.abs(np.diff(time[:1000]))
+    return max(0.5, 3 * float(np.percentile(steps, 50, method="lower"))) if len(steps) else 0.5
 
 
 def in_order(source: Source, blocks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     """Sort late rows into place. After a clock reset, rows stay a recording of their own."""
     held: pd.DataFrame | None = None
-    done, tolerance = 0, None
+    done, tolerance = 0, 0.0
     for block in blocks:
         if schema.TIME not in block.columns:
             yield block
@@ -24,15 +27,14 @@ def in_order(source: Source, blocks: Iterable[pd.DataFrame]) -> Iterator[pd.Data
         # The last rows wait for the next block, unsorted, since it may have rows among them.
         block = block if held is None else pd.concat([held, block], ignore_index=True)
         time = block[schema.TIME].ffill().bfill().fillna(0).to_numpy()
-        if tolerance is None and len(time) > 1:
-            tolerance = max(_LATE, 3 * float(np.median(np.abs(np.diff(time[:1000])))))
-        ready = _ready(time, tolerance or _LATE)
+        tolerance = tolerance if done else lateness(time)
+        ready = _ready(time, tolerance)
         if ready:
-            yield _sorted(source, block.iloc[: ready + 1], time, tolerance or _LATE, done)[:ready]
+            yield _sorted(source, block.iloc[: ready + 1], time, tolerance, done)[:ready]
         held, done = block.iloc[ready:], done + ready
     if held is not None:
         time = held[schema.TIME].ffill().bfill().fillna(0).to_numpy()
-        yield _sorted(source, held, time, tolerance or _LATE, done)
+        yield _sorted(source, held, time, tolerance, done)
 
 
 def _ready(time: Floats, tolerance: float) -> int:

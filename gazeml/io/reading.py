@@ -48,7 +48,7 @@ def read(path: str | os.PathLike[str], mapping: MappingLike = None, **options: A
     >>> head = read("take.csv", body="glasses")  # doctest: +SKIP
     >>> eye = read("log.tsv", columns={"time": "t", "pupil": ["px", "py"]})  # doctest: +SKIP
     """
-    return _join(list(_blocks(path, mapping, options)), 0)
+    return _join(list(_blocks(Source(path, make_mapping(mapping, options)))), 0)
 
 
 def read_blocks(
@@ -57,29 +57,30 @@ def read_blocks(
     """Yield the table that `read` would return in blocks of `rows` rows, the last one shorter.
 
     CSV, TSV and Parquet tables stream in level memory, whatever their length. Some trackers'
-    exports are read whole first.
+    exports are read whole first. Each block's ``attrs["rows"]`` estimates the file's length.
     """
     if rows < 1:
         raise GazemlError(f"A block needs at least one row; got {rows}.")
     held: list[pd.DataFrame] = []
     done = count = 0
-    for block in _blocks(path, mapping, options):
+    source = Source(path, make_mapping(mapping, options))
+    for block in _blocks(source):
         held.append(block)
         count += len(block)
         if count >= rows:
             table, whole = _join(held, done), count - count % rows
+            table.attrs["rows"] = source.rows
             for start in range(0, whole, rows):
                 yield table.iloc[start : start + rows]
             done, count = done + whole, count - whole
             held = [table.iloc[whole:]] if count else []
     if count:
-        yield _join(held, done)
+        table = _join(held, done)
+        table.attrs["rows"] = done + count
+        yield table
 
 
-def _blocks(
-    path: str | os.PathLike[str], mapping: MappingLike, options: dict[str, Any]
-) -> Iterator[pd.DataFrame]:
-    source = Source(path, make_mapping(mapping, options))
+def _blocks(source: Source) -> Iterator[pd.DataFrame]:
     reader = choose_format(source)
     attrs: dict[str, Any] = {}
     for block in _quietly(in_order(source, filter(len, reader.read(source)))):

@@ -44,11 +44,15 @@ class Source:
         Its first bytes, after any gzip is undone.
     legacy : bool
         Whether text so far was not UTF-8, and was taken as Windows-1252 for want of a choice.
+    rows : int or None
+        About how many rows the file has, judged by what was read so far.
     """
 
     def __init__(self, path: str | os.PathLike[str], mapping: Mapping) -> None:
         self.path, self.name, self.mapping = Path(path), str(path), mapping
         self.legacy = False
+        self.rows: int | None = None
+        self._share_read = 1.0
         self._warned: set[str] = set()
         if self.path.is_dir():
             raise GazemlError(
@@ -81,6 +85,7 @@ class Source:
                 total = 0
                 while piece := read(size):
                     total += len(piece)
+                    self._share_read = file.tell() / max(os.fstat(file.fileno()).st_size, 1)
                     if packed:
                         limits.check_unpacked(self.name, total, file.tell())
                     yield piece
@@ -105,11 +110,13 @@ class Source:
             end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
             text, rest = self._clean(text[:end], number), text[end:]
             if text:
-                yield number, text
-                number += text.count(b"\n")
+                first, number = number, number + text.count(b"\n")
+                self.rows = round(number / self._share_read)
+                yield first, text
             if len(rest) > limits.LINE_BYTES:
                 raise self._too_long(number)
         if text := self._clean(b"".join([rest, *pieces]).rstrip(b"\0\x1a"), number):
+            self.rows = number + text.count(b"\n")
             yield number, text
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -131,6 +138,7 @@ class Source:
 
     def _utf8(self, size: int) -> Iterator[bytes]:
         if self.magic.startswith(_ZIP):
+            self._share_read = 1.0
             yield from sheet_as_csv(self.path, self.mapping.sheet)
             return
         encoding = self.mapping.encoding or self._marked_encoding()

@@ -1,31 +1,66 @@
-"""What a calibration remembers about the motion tracker's clock.
+"""A motion tracker's clock, and what a calibration remembers about it.
 
 An offset between two streams is a latency plus the difference of their clocks. A small one is taken
 as pure latency, which belongs to the equipment and holds for later recordings. A large one belongs
 to the clocks, which may restart with every take, so it is reused only for the same head recording.
 """
 
-from typing import Any
+import zlib
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+
+from gazeml import schema
+from gazeml.schema import Floats
 
 #: Offsets below this many seconds count as latency.
 LONGEST_LATENCY = 0.5
 
 
+class HeadClock(NamedTuple):
+    """The head's time t is ``t + offset + rate_error * (t - start)`` on the eye's clock.
+
+    `start` is the first time of the head's recording.
+    """
+
+    offset: float
+    rate_error: float = 0.0
+
+    def to_head(self, eye_time: Floats, start: float) -> Floats:
+        """The eye's times on the head's clock."""
+        since = eye_time - self.offset - start
+        return eye_time - self.offset - since * (self.rate_error / (1 + self.rate_error))
+
+
+def checksum(head: pd.DataFrame) -> int:
+    """A number by which a head recording is known again."""
+    return zlib.crc32(np.nan_to_num(schema.values(head, [schema.TIME, *schema.HEAD])).tobytes())
+
+
+def clock_notes(table: pd.DataFrame) -> dict[str, Any]:
+    """What to remember of how `align` placed the head in `table`."""
+    if "head_offset" not in table.attrs:
+        return {}
+    offset, rate_error = table.attrs["head_offset"], table.attrs.get("head_rate_error", 0.0)
+    clock = {"offset": offset, "rate_error": rate_error}
+    notes = {"head_clock": clock | {"checksum": table.attrs.get("head_checksum")}}
+    return notes | ({"head_latency": offset} if abs(offset) < LONGEST_LATENCY else {})
+
+
+def noted_clock(notes: dict[str, Any], head: pd.DataFrame) -> HeadClock | None:
+    """The clock that `clock_notes` imply for `head`, or None if it must be found anew."""
+    clock = notes.get("head_clock")
+    if clock and clock["checksum"] == checksum(head):
+        return HeadClock(clock["offset"], clock["rate_error"])
+    if clock and ("head_latency" not in notes or clock["rate_error"]):
+        return None
+    return HeadClock(notes.get("head_latency", 0.0))
+
+
 def remember_clock(model: Any, table: pd.DataFrame) -> None:
     """Note in ``model.metadata_`` how `align` placed the head in the calibration's `table`."""
-    offset = table.attrs.get("head_offset")
-    if offset is None:
-        return
-    if abs(offset) < LONGEST_LATENCY:
-        model.metadata_["head_latency"] = float(offset)
-    else:
-        model.metadata_["head_clock"] = {
-            "offset": float(offset),
-            "rate_error": float(table.attrs.get("head_rate_error", 0.0)),
-            "checksum": table.attrs.get("head_checksum"),
-        }
+    model.metadata_.update(clock_notes(table))
 
 
 def saved_latency(model: Any) -> float:

@@ -68,7 +68,7 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
     if broken:
         source.warn_cut(broken)
     # A last frame that stops before its bodies may have lost digits of its time too.
-    unfinished = broken or not line.startswith(("6d ", "6di ")) and line.startswith(("fr", "ts"))
+    unfinished = broken or (not line.startswith(("6d ", "6di ")) and line.startswith(("fr", "ts")))
     yield table.iloc[:-1] if unfinished else table
 
 

@@ -34,6 +34,7 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
         # Without a buffer, Arrow loads a row group at a time, which may be the whole file.
         with pyarrow.parquet.ParquetFile(source.path, buffer_size=2**16, pre_buffer=False) as file:
             _check_size(source, file.metadata)
+            source.rows = file.metadata.num_rows
             names = Names(source.name, file.schema_arrow.names)
             plan = conversion.Conversion(source, names, source.mapping)
             attrs = _attrs(file.schema_arrow.metadata or {})

@@ -1,0 +1,49 @@
+"""Put an eye tracker's file, a motion tracker's and a target log on the eye's clock, in one table.
+
+Given the screen and targets, it finds the motion tracker's clock offset from the data.
+
+Example:
+  gazeml align eye.asc --head head.csv --targets targets.csv \\
+      --screen-size 2.2x1.6 --resolution 1024x768 -o recording.parquet
+"""
+
+import argparse
+from pathlib import Path
+
+from gazeml.cli import applying, inputs, options
+from gazeml.cli.distortion import add_distortion
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_recordings(parser)
+    parser.add_argument(
+        "-o", "--out", type=Path, required=True, metavar="OUT", help="a .csv or .parquet file"
+    )
+    parser.add_argument(
+        "--model",
+        type=Path,
+        metavar="MODEL",
+        help="a calibration: use its latency, or find the offset with it, which needs no targets",
+    )
+    options.add_screen(parser, required=False)
+    add_distortion(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from gazeml import schema
+    from gazeml.io import TableWriter
+
+    applying.refuse_overwriting(arguments, "out")
+    writer = TableWriter(arguments.out)
+    screen = options.screen(arguments) if arguments.screen_size or arguments.resolution else None
+    model = applying.model(arguments) if arguments.model else None
+    table = inputs.recording(arguments, screen=screen, model=model)
+    with writer:
+        writer.write(table)
+
+    if "head_offset" in table.attrs:
+        print(f"Added {table.attrs['head_offset']:+.3f} s to the head's times.")
+    for what, column in (("head pose", schema.HEAD[0]), ("target", schema.TARGET[0])):
+        if column in table.columns:
+            print(f"{table[column].notna().mean():.1%} of the rows have a {what}.")
+    print(f"Wrote {len(table):,} rows to {arguments.out}.")

@@ -1,0 +1,203 @@
+"""Put the eye, the head and the targets on one clock."""
+
+import math
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from gazeml import schema
+from gazeml.errors import GazemlError, warn
+from gazeml.geometry.screen import Screen
+from gazeml.io.clock import lateness
+from gazeml.io.resample import PoseTrack, targets_at
+from gazeml.preprocessing.latency import HeadClock, checksum, noted_clock
+from gazeml.schema import Floats
+
+
+def align(
+    eye: pd.DataFrame,
+    head: pd.DataFrame | None = None,
+    targets: pd.DataFrame | None = None,
+    *,
+    head_offset: float | Literal["auto"] | None = None,
+    screen: Screen | None = None,
+    model: Any = None,
+    head_rate_error: float = 0.0,
+    target_offset: float = 0.0,
+    max_gap: float | None = None,
+) -> pd.DataFrame:
+    """One table on the eye's clock, with a row for each row of `eye`.
+
+    Positions are interpolated along a line and rotations on the sphere, never across a gap. Targets
+    that jump are held, and targets that move are followed.
+
+    Parameters
+    ----------
+    eye : DataFrame
+        All its columns are kept, but for those that `head` and `targets` replace. With neither, it
+        is taken as it is.
+    head : DataFrame, optional
+        Times and head poses.
+    targets : DataFrame, optional
+        A log of every frame, or with one row for each target at its onset and an optional
+        ``duration``. Its further columns, such as ``task``, are held with the target.
+    head_offset : float or "auto", optional
+        The seconds to add to the head's times. "auto" finds them, and on a long recording the rate
+        error too. It needs a `screen` and targets, or a `model`. The default is what `model`
+        remembers from its calibration, and without one 0.
+    screen : Screen, optional
+    model : fitted estimator, optional
+        The calibration that the table is meant for.
+    head_rate_error : float
+        The further seconds to add for each second since the head's first sample.
+    target_offset : float
+        The seconds to add to the targets' times.
+    max_gap : float, optional
+        The longest step between head samples that is bridged, in seconds. The default bridges one
+        dropped frame. A row with a missing pose is never bridged.
+
+    Returns
+    -------
+    DataFrame
+        With a head, ``attrs`` has ``head_offset`` and ``head_rate_error``, and after a search
+        ``head_offset_std``, the offset's standard error.
+
+    Raises
+    ------
+    GazemlError
+        If the streams do not overlap, a clock resets, the eye's signal is already screen gaze, or
+        the data cannot tell the offset, as with a still head.
+    """
+    for name, value in (("head_rate_error", head_rate_error), ("target_offset", target_offset)):
+        _check_number(name, value)
+    if abs(head_rate_error) >= 0.5:
+        raise GazemlError(f"head_rate_error is a fraction such as 5e-5; got {head_rate_error}.")
+    if max_gap is not None and _check_number("max_gap", max_gap) <= 0:
+        raise GazemlError(f"max_gap must be above zero, in seconds; got {max_gap}.")
+    if head is not None and eye.attrs.get("signal") == schema.SCREEN_GAZE:
+        raise GazemlError(
+            f"{schema.source(eye)} holds screen gaze, which the eye tracker has already corrected "
+            "for the head, so it cannot be combined with head pose. Export an eye-in-head signal "
+            "instead (EyeLink: pupil or HREF samples), or leave the head out."
+        )
+    table = eye.copy()
+    if targets is not None:
+        table = add_targets(eye, targets, target_offset)
+        if len(eye) and table[schema.TARGET[0]].isna().all():
+            raise GazemlError(
+                f"No target shows during the recording: {_span(eye)}, and {_span(targets)}. Log "
+                "targets on the eye's clock, check the option time_unit, or give --target-offset."
+            )
+    if head is None:
+        return table
+
+    schema.require(head, schema.HEAD, "The head needs a position and a rotation; map both.")
+    time, rows = _times(eye)[0], _times(head)[1]
+    track = PoseTrack(schema.column(head, schema.TIME)[rows], _poses(head)[rows], max_gap)
+    if not np.isfinite(track.poses).any():
+        raise GazemlError(f"{schema.source(head)} has no tracked pose. Choose another body.")
+    table = table.drop(columns=schema.HEAD, errors="ignore")
+    table.attrs.pop("head_offset_std", None)
+    clock = _given_clock(head, head_offset, head_rate_error, model)
+    if clock is None:
+        from gazeml.preprocessing.clock_offset import find_clock
+
+        clock, table.attrs["head_offset_std"] = find_clock(table, track, screen, model)
+    own_time = clock.to_head(time, track.time[0])
+    _check_overlap(eye, head, own_time, track, clock)
+    for place, (name, values) in enumerate(zip(schema.HEAD, track(own_time).T, strict=True)):
+        table.insert(table.columns.get_loc(schema.TIME) + 1 + place, name, values)
+    table.attrs.update(
+        head_offset=float(clock.offset),
+        head_rate_error=float(clock.rate_error),
+        head_checksum=checksum(head),
+    )
+    return table
+
+
+def add_targets(eye: pd.DataFrame, targets: pd.DataFrame, offset: float = 0.0) -> pd.DataFrame:
+    """`eye` with the columns of a target log, missing wherever no target shows."""
+    schema.require(targets, schema.TARGET)
+    time, rows = _times(targets)
+    log = targets.iloc[rows].reset_index(drop=True)
+    duration = schema.column(log, "duration") if "duration" in log.columns else None
+    uv, row = targets_at(
+        time[rows] + offset, schema.values(log, schema.TARGET), _times(eye)[0], duration
+    )
+    table = eye.copy()
+    table[schema.TARGET] = uv
+    for name in log.columns.difference([*eye.columns, *schema.NUMERIC, "duration"], sort=False):
+        held = log[name].reindex(row)
+        # Who and what is recorded does not change between two targets.
+        table[name] = (held.ffill().bfill() if name in schema.LABELS else held).array
+    return table
+
+
+def _poses(head: pd.DataFrame) -> Floats:
+    schema.check_metres(head)
+    return schema.values(head, schema.HEAD)
+
+
+def _check_number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise GazemlError(f"{name} must be a number; got {value!r}.")
+    return float(value)
+
+
+def _given_clock(
+    head: pd.DataFrame, offset: Any, rate_error: float, model: Any
+) -> HeadClock | None:
+    """The clock that the caller gives or the model remembers, or None to search for it."""
+    if isinstance(offset, str):
+        if offset != "auto":
+            raise GazemlError(f"head_offset must be 'auto' or seconds; got {offset!r}.")
+        return None
+    if offset is None and model is not None:
+        return noted_clock(model.metadata_, head)
+    return HeadClock(_check_number("head_offset", 0 if offset is None else offset), rate_error)
+
+
+def _times(table: pd.DataFrame) -> tuple[Floats, schema.Indices]:
+    """A stream's times, and the rows that have one, in order. A clock reset is refused."""
+    if not isinstance(table, pd.DataFrame):
+        raise GazemlError(f"align takes tables, not {table!r}. Read a file with gazeml.read first.")
+    schema.require(
+        table, [schema.TIME], "Alignment needs times; map them, or give the option rate."
+    )
+    time = schema.column(table, schema.TIME)
+    rows = np.flatnonzero(np.isfinite(time))
+    steps = np.diff(time[rows])
+    if (steps < 0).any():
+        if (resets := np.flatnonzero(steps < -lateness(time[rows]))).size:
+            before, after = rows[resets[0] : resets[0] + 2]
+            raise GazemlError(
+                f"{schema.source(table)}: the clock resets at row {after + 1} of the data, from "
+                f"{time[before]:.3f} s to {time[after]:.3f} s. Align each part on its own."
+            )
+        rows = rows[np.argsort(time[rows], kind="stable")]
+    return time, rows
+
+
+def _span(table: pd.DataFrame) -> str:
+    time = table[schema.TIME]
+    return (
+        f"{table.attrs.get('source', 'a table')} runs from {time.min():.3f} to {time.max():.3f} s"
+    )
+
+
+def _check_overlap(
+    eye: pd.DataFrame, head: pd.DataFrame, time: Floats, track: PoseTrack, clock: HeadClock
+) -> None:
+    if not len(time):
+        return
+    covered = np.mean((time >= track.time[0]) & (time <= track.time[-1]))
+    facts = f"{_span(eye)}, and {_span(head)}, to which {clock.offset:g} s are added"
+    if not covered:
+        raise GazemlError(
+            f"The eye and the head do not overlap in time: {facts}. Give --head-offset, or "
+            "head_offset=, as seconds or auto."
+        )
+    if covered < 0.5:
+        warn(f"The head's recording covers only {covered:.0%} of the eye's: {facts}.")
