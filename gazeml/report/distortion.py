@@ -23,6 +23,7 @@ _HEADINGS = {
     "after_deg": "after (°)",
 }
 _BY_DEGREE = "Mean held-out error by degree"
+_BY_DISTANCE = "Mean error by distance from the display"
 
 
 class DistortionReport:
@@ -45,12 +46,13 @@ class DistortionReport:
         display: tuple[Floats, float] | None = None,
     ) -> None:
         self._distortion, self._errors = distortion, errors
-        self._by_distance = "Mean error by distance from the display"
+        self._assumed = ""
         if display is None:
             axis, offset = worst_side(errors)
             display = np.eye(3)[axis], offset
-            self._by_distance += (
-                f" (taken to be at the most distorted side, {'xyz'[axis]} = {offset:.3g} m)"
+            self._assumed = (
+                f"The display is taken to be at the most distorted side, {'xyz'[axis]} = "
+                f"{offset:.3g} m. Give its place with --display."
             )
         self._normal = display[0]
         self._bands = by_distance(errors, np.abs(errors[TRUE] @ display[0] - display[1]))
@@ -110,10 +112,11 @@ class DistortionReport:
     def text(self) -> str:
         """The report for a terminal."""
         parts = ["\n".join(f"{name}: {value}" for name, value in self.facts().items())]
-        tables = {_BY_DEGREE: self._distortion.scores_, self._by_distance: self._bands}
+        tables = {_BY_DEGREE: self._distortion.scores_, _BY_DISTANCE: self._bands}
         for title, table in tables.items():
             rows = _readable(table).to_string(index=False, float_format="{:.2f}".format)
             parts.append(f"{title}\n{rows}")
+        parts[-1] = f"{parts[-1]}\n{self._assumed}".rstrip()
         return "\n\n".join([*parts, "\n".join([self.summary(), *self.advice()])])
 
     def page(self, source: str, warnings: Sequence[str] = ()) -> Page:
@@ -140,7 +143,9 @@ class DistortionReport:
             )
         page.table(_readable(fit.scores_))
 
-        page.heading(self._by_distance)
+        page.heading(_BY_DISTANCE)
+        if self._assumed:
+            page.text(self._assumed)
         for name in quantities:
             figure = plot_distance(self._bands, name, page_axes())
             page.figure(figure, f"{name.capitalize()}, before correction and held out after it.")

@@ -68,7 +68,7 @@ def plot_distance(bands: pd.DataFrame, quantity: str = "position", ax: Axes | No
     unit, scale, label = _QUANTITIES[quantity]
     for stage, shade in zip(STAGES, (GREY, colour(0)), strict=True):
         error = scale * bands[f"{stage}_{unit}"]
-        ax.plot(bands["distance_m"], error, "o-", color=shade, label=stage)
+        ax.plot(100 * bands["distance_m"], error, "o-", color=shade, label=stage)
     ax.legend(frameon=False)
-    ax.set(xlabel="Distance (m)", ylabel=label, ylim=(0, None))
+    ax.set(xlabel="Distance (cm)", ylabel=label, ylim=(0, None))
     return ax

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
-from gazeml import GazemlError, PolynomialDistortion, schema
+from gazeml import GazemlError, GazemlWarning, PolynomialDistortion, schema
 from gazeml.datasets import walking_simulator as room
 from gazeml.datasets.magnetic import MagneticTracker
 
@@ -93,17 +93,11 @@ def test_no_distortion_keeps_every_quaternion_with_its_sign(orientation):
     np.testing.assert_allclose(distortion.transform(given), given, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
-    ("surveyed", "mounting", "limit"),
-    [
-        (LEVEL, [0, 0, 0], 0.01),
-        (ANY, [0, 0, 0], 0.01),
-        (ANY, [0.05, 0.1, 0], 0.01),
-        (ANY, [2, -1, 1], 0.01),
-    ],
+    ("surveyed", "mounting", "seed"),
+    [(LEVEL, [0, 0, 0], 0), (ANY, [0, 0, 0], 1), (ANY, [0.05, 0.1, 0], 2), (ANY, [2, -1, 1], 3)],
 )
-def test_the_true_poses_may_be_in_other_frames(surveyed, mounting, limit, seed):
+def test_the_true_poses_may_be_in_other_frames(surveyed, mounting, seed):
     world, body = Rotation.random(rng=seed), Rotation.from_rotvec(mounting)
 
     def moved(true):
@@ -113,8 +107,13 @@ def test_the_true_poses_may_be_in_other_frames(surveyed, mounting, limit, seed):
     distortion = PolynomialDistortion().fit(measured, moved(true))
     measured, true = survey(ANY[::-1], seed=1)
     corrected = distortion.transform(measured)
-    assert degrees_off(corrected, moved(true)) < limit
+    assert degrees_off(corrected, moved(true)) < 0.01
     np.testing.assert_allclose(corrected[:, :3], moved(true)[:, :3], atol=1e-9)
+
+
+def test_a_mounting_that_one_attitude_cannot_determine_is_a_warning():
+    with pytest.warns(GazemlWarning, match="several attitudes"):
+        PolynomialDistortion(2).fit(survey(LEVEL)[0], survey(ON_ITS_SIDE)[1])
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ Orientations are optional: measured_qw to true_qz, or measured_azimuth, _elevati
 like in degrees. The other commands take the result as --distortion FILE.
 
 Example:
-  gazeml distortion data/survey.csv --degree auto --residual --display x=1.1 -o room.gazeml
+  gazeml distortion data/survey.csv --degree auto --residual --display x=0.91 -o room.gazeml
 """
 
 import argparse

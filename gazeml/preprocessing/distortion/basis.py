@@ -59,7 +59,7 @@ class Polynomials(NamedTuple):
         """Those up to `degree` that the survey determines.
 
         A pegboard with four heights says nothing about the fourth power of height. Distortion
-        hides that by bending the measured planes, and a plain fit then swings freely between
+        hides that by bending the measured planes, and a plain fit can then swing between
         them. So a polynomial has to show at the true positions too.
         """
         measured, true = survey.measured[:, :3], survey.true[:, :3]

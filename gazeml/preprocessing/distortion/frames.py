@@ -13,6 +13,7 @@ from gazeml.schema import Floats
 # No usable field turns the whole survey's positions, or its orientations, by more than these.
 _POSITIONS_TURN = np.radians(12)
 _ORIENTATIONS_TURN = np.radians(30)
+_DOUBTFUL_TURN = np.radians(20)
 _RIGID = 3.0  # a motion this many times larger than what it leaves over is a change of frame
 
 
@@ -54,8 +55,16 @@ def find_mounting(survey: Survey, frame: Rotation, polynomials: Floats) -> Rotat
     """
     measured, true = to_rotation(survey.measured[:, 3:]), to_rotation(survey.true[:, 3:])
     start = (measured.inv() * frame.inv() * true).mean()
-    start = start if start.magnitude() > _ORIENTATIONS_TURN else Rotation.identity()
+    apart = start.magnitude()
+    start = start if apart > _ORIENTATIONS_TURN else Rotation.identity()
     if not len(attitude_spread(true)):
+        if apart > _DOUBTFUL_TURN:
+            warn(
+                f"{survey.name}: the true orientations are {np.degrees(apart):.0f}° from the "
+                "measured ones. At one attitude, how the sensor is mounted cannot be told from "
+                "distortion, so other attitudes may be degrees off. Give the true orientation of "
+                "the sensor's own axes, or survey at several attitudes."
+            )
         return start
 
     def unexplained(mounting: Rotation) -> Floats:

@@ -17,7 +17,7 @@ from gazeml.errors import GazemlError, warn
 from gazeml.geometry.rotations import to_quaternions, to_rotation
 from gazeml.preprocessing.distortion.fit import fit_field, require_enough, without_blunders
 from gazeml.preprocessing.distortion.survey import Survey, to_poses
-from gazeml.preprocessing.distortion.volume import folded_field, folded_survey, surveyed_volume
+from gazeml.preprocessing.distortion.volume import describe_folds, surveyed_volume
 from gazeml.runtime.distortion import ORIENTATIONS, Field, Volume
 from gazeml.schema import Floats, Mask
 
@@ -122,7 +122,8 @@ class PolynomialDistortion(TransformerMixin, BaseEstimator, auto_wrap_output_key
         self.scores_ = pd.DataFrame({"degree": np.arange(len(position.scores)) + 1, **scores})
         self._volume = surveyed_volume(survey.measured[:, :3])
         self._name_features(_names(measured))
-        self._warn_of_folds(survey.keep(position.weights >= _OUTLIER_WEIGHT))
+        if folds := describe_folds(self._field, survey.keep(position.weights >= _OUTLIER_WEIGHT)):
+            warn(folds)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -164,8 +165,8 @@ class PolynomialDistortion(TransformerMixin, BaseEstimator, auto_wrap_output_key
         check_is_fitted(self)
         if isinstance(estimator, Pipeline):
             raise GazemlError(
-                "The model already corrects the tracker's distortion, and would do so twice. "
-                "Leave out --distortion."
+                "The model is a pipeline already, and could correct the distortion twice. "
+                "Pass its last step, the gaze estimator."
             )
         return GazePipeline([("distortion", FrozenEstimator(self)), ("gaze", estimator)])
 
@@ -205,19 +206,6 @@ class PolynomialDistortion(TransformerMixin, BaseEstimator, auto_wrap_output_key
                 raise GazemlError(
                     f"{name} is one of {', '.join(map(repr, choices))}; got {value!r}."
                 )
-
-    def _warn_of_folds(self, survey: Survey) -> None:
-        first = np.unique(survey.places(), return_index=True)[1]
-        measured, true = survey.measured[first], survey.true[first, :3]
-        folded = folded_survey(measured[:, :3], true) | folded_field(self._field, measured)
-        if folded.any():
-            example = ", ".join(f"{value:.3g}" for value in true[folded][0])
-            warn(
-                f"{survey.name}: the field folds over at {folded.sum()} of {len(true)} places, "
-                f"such as the true position ({example}). Two positions give one reading there, "
-                "which no correction can undo. Check those points, keep the head away from them, "
-                "or move the transmitter closer."
-            )
 
     def _change_frame(self, poses: Floats) -> Floats:
         """(n, 3) or (n, 7) poses in the true frame, with their distortion left in."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
 from gazeml.preprocessing.distortion.basis import spread_out
-from gazeml.preprocessing.distortion.survey import radius
+from gazeml.preprocessing.distortion.survey import Survey, radius
 from gazeml.runtime.distortion import Field, Volume
 from gazeml.schema import Floats, Mask
 
@@ -23,7 +23,28 @@ def surveyed_volume(measured: Floats) -> Volume:
     return Volume(faces.T.copy(), points, max(_REACH * size, 1.5 * spacing))
 
 
-def folded_survey(measured: Floats, true: Floats) -> Mask:
+def describe_folds(field: Field, survey: Survey) -> str:
+    """What to tell of the places where the survey or its correction folds over, if any."""
+    first = np.unique(survey.places(), return_index=True)[1]
+    measured, true = survey.measured[first], survey.true[first, :3]
+    folded, subject = _folded_survey(measured[:, :3], true), "the field"
+    advice = (
+        "Two positions give one reading there, which no correction can undo. Check those points, "
+        "keep the head away from them, or move the transmitter closer."
+    )
+    if not folded.any():
+        folded, subject = _folded_field(field, measured), "the fitted field"
+        advice = "Check those points, survey more around them, or lower the degree."
+    if not folded.any():
+        return ""
+    example = ", ".join(f"{value:.3g}" for value in true[folded][0])
+    return (
+        f"{survey.name}: {subject} folds over at {folded.sum()} of {len(true)} places, such as "
+        f"the true position ({example}). {advice}"
+    )
+
+
+def _folded_survey(measured: Floats, true: Floats) -> Mask:
     """Around which places the readings run backward, so that two positions share a reading."""
     neighbours = KDTree(true).query(true, k=min(_NEIGHBOURS, len(true)))[1]
     here, there = (p[neighbours] - p[neighbours].mean(axis=1)[:, None] for p in (measured, true))
@@ -32,7 +53,7 @@ def folded_survey(measured: Floats, true: Floats) -> Mask:
     return solid & (np.linalg.det(here.transpose(0, 2, 1) @ there) <= 0)
 
 
-def folded_field(field: Field, poses: Floats) -> Mask:
+def _folded_field(field: Field, poses: Floats) -> Mask:
     """At which of the (n, 3) or (n, 7) measured poses the correction turns space inside out."""
     step = 1e-4 * radius(poses[:, :3])
     moved = np.full((7, len(poses), 4), np.nan)
