@@ -1,5 +1,6 @@
 """Figures, each a function that takes and returns matplotlib axes, and the pages that hold them."""
 
+from gazeml.report.distortion_figures import plot_degrees, plot_distance, plot_field
 from gazeml.report.errors import plot_arrows, plot_error_over_time, plot_errors
 from gazeml.report.filter_figures import plot_checks, plot_loss, plot_targets, plot_uncertainty
 from gazeml.report.inputs import plot_head_overlap, plot_pupil_overlap, plot_relevance
@@ -9,9 +10,12 @@ __all__ = [
     "plot_arrows",
     "plot_checks",
     "plot_coverage",
+    "plot_degrees",
+    "plot_distance",
     "plot_error_over_time",
     "plot_error_when_keeping",
     "plot_errors",
+    "plot_field",
     "plot_head_overlap",
     "plot_loss",
     "plot_pupil_overlap",
