@@ -129,6 +129,8 @@ def _facts(comparison: Comparison) -> dict[str, str]:
     for name in ("calibration", "validation"):
         rows = len(getattr(comparison, name))
         facts[name.capitalize()] = f"{settings[name]} ({rows:,} settled rows with a target)"
+        if f"{name}_head_offset" in settings:
+            facts[f"Head offset in the {name}"] = f"{settings[f'{name}_head_offset']:.3f} s"
         if f"{name}_sha256" in settings:
             facts[f"SHA-256 of the {name}"] = settings[f"{name}_sha256"]
     facts["Screen"] = "{:g} × {:g} m, {} × {} px".format(*screen.size, *screen.resolution)

@@ -28,6 +28,7 @@ from gazeml.studies.recordings import (
     scoring_screen,
     wanted_rows,
     warn_of_shared_rows,
+    warn_of_targets_off_screen,
 )
 from gazeml.studies.regressor import gives_std
 
@@ -100,6 +101,8 @@ def _compare(
     calibration = calibration[wanted_rows(calibration, settle)]
     wanted = wanted_rows(validation, settle)
     require_distance(calibration, screen)
+    for table in (calibration, validation[wanted]):
+        warn_of_targets_off_screen(table, screen)
     warn_of_shared_rows(calibration, validation[wanted])
     if schema.has(validation, schema.HEAD) and not schema.has(calibration, schema.HEAD):
         warn("The calibration has no head pose, so that of the validation is not used.")

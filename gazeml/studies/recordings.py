@@ -39,6 +39,8 @@ def describe_inputs(**tables: pd.DataFrame) -> dict[str, Any]:
         numbers = schema.values(table, [c for c in schema.NUMERIC if c in table.columns])
         inputs[name] = schema.source(table)
         inputs[f"{name}_table_sha256"] = hashlib.sha256(numbers.tobytes()).hexdigest()
+        if "head_offset" in table.attrs:
+            inputs[f"{name}_head_offset"] = table.attrs["head_offset"]
         if os.path.isfile(inputs[name]):  # noqa: PTH113 - Path.is_file raises for a long text
             with Path(inputs[name]).open("rb") as file:
                 inputs[f"{name}_sha256"] = hashlib.file_digest(file, "sha256").hexdigest()
@@ -57,6 +59,18 @@ def warn_of_shared_rows(calibration: pd.DataFrame, validation: pd.DataFrame) -> 
         warn(
             f"{share:.0%} of the validation rows are also in the calibration, so the errors are "
             "too small. Validate on a separate stretch of time."
+        )
+
+
+def warn_of_targets_off_screen(table: pd.DataFrame, screen: Screen) -> None:
+    """Warn if the targets do not fit the screen's resolution, which makes every angle wrong."""
+    target = schema.values(table, schema.TARGET)
+    outside = (abs(target / screen.resolution - 0.5) > 0.51).any(axis=1).mean()
+    if outside > 0.05:
+        width, height = screen.resolution
+        warn(
+            f"{schema.source(table)}: {outside:.0%} of the targets lie outside {width} x {height} "
+            "pixels. Check --resolution, and that targets count from the top left corner."
         )
 
 

@@ -75,7 +75,7 @@ class Tracker:
         while not self._broken:
             unsaved: list[str] = []
             try:
-                with _quiet(), progress(None, "Tracking", unit="run") as bar:
+                with _quiet(), progress(None, "Tracking", total=_count(run), unit="run") as bar:
                     if self._client is None:
                         self._connect()
                     run_id = self._log(run, parent, unsaved, bar)
@@ -200,6 +200,10 @@ def _quiet() -> Iterator[None]:
         logging.disable(level)
         for name in added:
             del os.environ[name]
+
+
+def _count(run: Run) -> int:
+    return 1 + sum(map(_count, run.children))
 
 
 def _sqlite_uri(path: Path) -> str:

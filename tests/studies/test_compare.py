@@ -143,6 +143,11 @@ def test_a_distortion_corrects_the_scores_and_joins_the_models(pair, screen):
     np.testing.assert_allclose(gaze, expected[["gaze_u", "gaze_v"]])
 
 
+def test_a_wrong_resolution_is_called_out(pair, screen):
+    with pytest.warns(GazemlWarning, match="targets lie outside 800 x 600"):
+        gazeml.compare(*pair, replace(screen, resolution=(800, 600)), Ridge())
+
+
 def test_validating_on_the_calibration_is_called_out(pair, screen):
     with pytest.warns(GazemlWarning, match="100% of the validation rows are also"):
         gazeml.compare(pair[0], pair[0], screen, Ridge())
