@@ -66,17 +66,22 @@ def add_filter(parser: argparse.ArgumentParser, *, live: bool = False) -> None:
             metavar="SHARE",
             help="exclude a participant with a smaller share of valid samples (default: 0.5)",
         )
-    group.add_argument(
-        "--min-confidence",
-        type=float,
-        metavar="C",
-        help="limit on the eye tracker's own confidence, where it gives one (default: 0.6)",
-    )
+    add_min_confidence(group)
     group.add_argument(
         "--blink-padding",
         type=float,
         metavar="SECONDS",
         help=f"time to flag {'after' if live else 'before and after'} a blink (default: 0.1)",
+    )
+
+
+def add_min_confidence(parser: Any) -> None:
+    """Add ``--min-confidence`` to a parser or group. `criteria` reads it."""
+    parser.add_argument(
+        "--min-confidence",
+        type=float,
+        metavar="C",
+        help="limit on the eye tracker's own confidence, where it gives one (default: 0.6)",
     )
 
 
@@ -90,8 +95,12 @@ def criteria(arguments: argparse.Namespace) -> ConfidenceFilter:
 
 def refuse_overwriting(arguments: argparse.Namespace, *outputs: str) -> None:
     """Refuse an output option, among those named, whose file another argument names too."""
-    paths = {name: path for name, path in vars(arguments).items() if isinstance(path, Path)}
-    for output in paths.keys() & outputs:
-        for name, path in paths.items():
-            if name != output and path.resolve() == paths[output].resolve():
-                raise GazemlError(f"{path} is named twice, and would be overwritten. Rename one.")
+    paths = [
+        path.resolve()
+        for value in vars(arguments).values()
+        for path in (value if isinstance(value, list) else [value])
+        if isinstance(path, Path)
+    ]
+    for path in (getattr(arguments, name) for name in outputs):
+        if path and paths.count(path.resolve()) > 1:
+            raise GazemlError(f"{path} is named twice, and would be overwritten. Choose another.")

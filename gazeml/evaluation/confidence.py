@@ -20,6 +20,7 @@ from gazeml.schema import Floats, Mask
 GAZE = ["gaze_u", "gaze_v"]
 STD = ["std_u", "std_v"]
 
+MIN_CONFIDENCE = 0.6
 _DIGITS = 5  # of a limit found from a share to keep
 
 
@@ -52,7 +53,7 @@ class ConfidenceFilter:
     max_std: float | None = None
     max_radius: float | None = None
     keep: float | None = None
-    min_confidence: float = 0.6
+    min_confidence: float = MIN_CONFIDENCE
     blink_padding: float = PADDING
     min_valid: float = 0.5
 
@@ -132,7 +133,7 @@ class ConfidenceFilter:
         found = {
             Reason.BLINK: blink,
             Reason.EYE_LOST: eye_lost(table, model.columns_),
-            Reason.TRACKER_CONFIDENCE: self._doubted(table),
+            Reason.TRACKER_CONFIDENCE: doubted(table, self.min_confidence),
             Reason.HEAD_LOST: _head_lost(table, model.columns_),
             Reason.OUTSIDE_THE_SURVEYED_VOLUME: _outside(model, table),
             Reason.INPUT_MISSING: _input_missing(table, model.columns_, uv),
@@ -158,11 +159,6 @@ class ConfidenceFilter:
         gaze.attrs["max_std"] = limit
         return gaze
 
-    def _doubted(self, table: pd.DataFrame) -> Mask:
-        if schema.CONFIDENCE not in table.columns:
-            return np.zeros(len(table), dtype=bool)
-        return schema.column(table, schema.CONFIDENCE) < self.min_confidence
-
     def _with_limit(self, spreads: Iterable[Floats]) -> Self:
         """This filter with the limit in pixels that keeps its share of `spreads`.
 
@@ -183,6 +179,13 @@ class ConfidenceFilter:
         wanted = round(self.keep * total[-1], 6)
         exponent, digits = divmod(ordered[np.searchsorted(total, wanted)], 10 ** (_DIGITS + 1))
         return replace(self, keep=None, max_std=float(f"{digits}e{exponent}"))
+
+
+def doubted(table: pd.DataFrame, min_confidence: float) -> Mask:
+    """The rows in which the eye tracker's own confidence is too low."""
+    if schema.CONFIDENCE not in table.columns:
+        return np.zeros(len(table), dtype=bool)
+    return schema.column(table, schema.CONFIDENCE) < min_confidence
 
 
 def _mean_std(gaze: pd.DataFrame) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gazeml import schema
 from gazeml.errors import GazemlError
+from gazeml.estimators.pipeline import compile
 from gazeml.evaluation.confidence import GAZE, STD, ConfidenceFilter
 from gazeml.evaluation.model_facts import screen_limits, surveys
 from gazeml.evaluation.reasons import Reason
@@ -30,7 +31,7 @@ class Mapper:
     def __init__(self, model: Any, criteria: ConfidenceFilter) -> None:
         if criteria.keep is not None or criteria.max_radius is not None:
             raise GazemlError("Live, the limit on uncertainty is in pixels. Give max_std.")
-        self._criteria, self._predictor, self._surveys = criteria, model.compile(), surveys(model)
+        self._criteria, self._predictor, self._surveys = criteria, compile(model), surveys(model)
         columns = self._predictor.columns
         self.head_columns = [name for name in schema.HEAD if name in columns]
         others = [name for name in columns if name not in [*schema.HEAD, schema.TIME]]
@@ -45,6 +46,9 @@ class Mapper:
         ]
         self._low, self._high = (limits.tolist() for limits in screen_limits(model))
         self._seen = self._lost = self._padded_until = -math.inf
+        # Compiled code is loaded at its first call, which no sample should wait for.
+        self._predictor([1.0] * len(columns))
+        self._head([1.0] * len(self.head_columns))
 
     def __call__(self, time: float, head: Sequence[float], eye: Sequence[float]) -> list[float]:
         """Map one sample. Its `time` serves to pad blinks."""
@@ -71,7 +75,9 @@ class Mapper:
     def _head(self, head: Sequence[float]) -> Reason:
         if head and not (math.isfinite(sum(head)) and any(head[3:])):
             return Reason.HEAD_LOST
-        if any(survey._volume.excludes(np.array([head[:3]]))[0] for survey in self._surveys):
+        if head and any(
+            survey._volume.excludes(np.array([head[:3]]))[0] for survey in self._surveys
+        ):
             return Reason.OUTSIDE_THE_SURVEYED_VOLUME
         return Reason.VALID
 

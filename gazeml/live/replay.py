@@ -22,8 +22,9 @@ def replay(
     rate: float | None = None,
     loop: bool = False,
     wait: bool = False,
+    aligned: bool = True,
 ) -> None:
-    """Play an aligned table in real time, as an eye stream and a head stream.
+    """Play a table in real time, as an eye stream and a head stream.
 
     The eye stream carries every numeric column but the time and the head's pose.
 
@@ -35,6 +36,8 @@ def replay(
         Start again at the end, for ever.
     wait : bool
         Start when each stream has a listener.
+    aligned : bool
+        Whether the head's latency has been taken out of the table. The streams say so.
     """
     times = schema.elapsed(table) if rate is None else np.arange(len(table)) / rate
     if times is None or len(times) < 2 or times[-1] <= 0:
@@ -52,18 +55,22 @@ def replay(
     if not parts:
         raise GazemlError(f"{schema.source(table)} has no pupil or head columns to play.")
     streams = [
-        (outlet(name, kind, columns, 1 / step, aligned="true"), schema.values(table, columns))
+        (
+            outlet(name, kind, columns, 1 / step, aligned=str(aligned).lower()),
+            schema.values(table, columns),
+        )
         for name, kind, columns in parts
     ]
     while wait and not all(stream.have_consumers() for stream, _ in streams):
         time.sleep(0.05)
-    clock = lsl().local_clock
-    start = clock()
-    for lap in count() if loop else [0]:
-        stamps = times + (start + lap * (times[-1] + step))
-        for row in progress(range(len(table)), "Playing", total=len(table), unit="sample"):
-            if (early := stamps[row] - clock()) > 0:
-                time.sleep(early)
-            for stream, values in streams:
-                stream.push_sample(values[row].tolist(), stamps[row])
+    with progress(None, "Playing", total=None if loop else len(table), unit="sample") as bar:
+        clock = lsl().local_clock
+        start = clock()
+        for lap in count() if loop else [0]:
+            for row, stamp in enumerate(times + (start + lap * (times[-1] + step))):
+                if (early := stamp - clock()) > 0:
+                    time.sleep(early)
+                for stream, values in streams:
+                    stream.push_sample(values[row].tolist(), stamp)
+                bar.update()
     time.sleep(_LINGER)

@@ -8,6 +8,7 @@ import pandas as pd
 from gazeml import schema
 from gazeml.errors import GazemlError, warn
 from gazeml.estimators.geometric import GeometricGaze
+from gazeml.evaluation.confidence import MIN_CONFIDENCE, doubted
 from gazeml.evaluation.model_facts import placed_screen, sample_errors, undistorted
 from gazeml.geometry.screen import Screen
 from gazeml.geometry.sight import is_placed
@@ -15,14 +16,26 @@ from gazeml.preprocessing.latency import remember_clock
 from gazeml.preprocessing.settled import SETTLE, settled
 
 
-def calibrate(model: Any, table: pd.DataFrame, screen: Screen, settle: float = SETTLE) -> Any:
+def calibrate(
+    model: Any,
+    table: pd.DataFrame,
+    screen: Screen,
+    settle: float = SETTLE,
+    min_confidence: float = MIN_CONFIDENCE,
+) -> Any:
     """Fit `model` to the settled samples, and give it the screen and the head's latency.
 
     ``metadata_["left_out"]`` counts the rows that the fit did not use, by cause.
     """
     schema.require(table, schema.TARGET, "Calibration needs targets. Give their log as --targets.")
     shown = np.isfinite(schema.values(table, schema.TARGET)).all(axis=1)
-    used = shown & settled(table, settle)
+    steady = shown & settled(table, settle)
+    used = steady & ~doubted(table, min_confidence)
+    if used.sum() < steady.sum() / 2:
+        warn(
+            f"{schema.source(table)}: most samples have a confidence below {min_confidence:g}, "
+            "and are left out. Check the eye camera, or lower --min-confidence."
+        )
     rows = table[used]
     model.fit(rows, schema.values(rows, schema.TARGET))
 
@@ -34,10 +47,11 @@ def calibrate(model: Any, table: pd.DataFrame, screen: Screen, settle: float = S
     if placed_screen(model, rows) is None:
         warn("The screen's distance is unknown, so errors are in pixels only. Give --distance.")
     remember_clock(model, table)
-    model.metadata_["settle"] = settle
+    model.metadata_.update(settle=settle, min_confidence=min_confidence)
     model.metadata_["left_out"] = {
         "with no target": int((~shown).sum()),
-        "not settled": int((shown & ~used).sum()),
+        "not settled": int((shown & ~steady).sum()),
+        "with low tracker confidence": int((steady & ~used).sum()),
         "with an input missing": int(model.n_rows_skipped_),
     }
     return model

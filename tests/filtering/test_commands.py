@@ -56,7 +56,10 @@ def test_calibrate_fits_the_hybrid_to_settled_samples(folder):
 
 
 def test_calibrate_prints_the_held_out_error_and_gives_a_regressor_its_screen(run):
-    printed = run("calibrate calibration.parquet --method polynomial -o poly.gazeml", *SCREEN)
+    table = gazeml.read("calibration.parquet")
+    write(table.assign(confidence=np.where(table.index.isin(range(500, 540)), 0.1, 1)), "c.csv")
+    printed = run("calibrate c.csv --method polynomial -o poly.gazeml", *SCREEN)
+    assert "40 with low tracker confidence" in printed
     model, hybrid = gazeml.load("poly.gazeml"), gazeml.load("model.gazeml")
     assert f"Held-out error: mean {model.held_out_error_['mean_deg']:.2f}°" in printed
     np.testing.assert_allclose(model.screen_.corners, hybrid.screen_.corners, atol=0.25)
@@ -168,6 +171,7 @@ def test_a_distortion_is_saved_and_flags_what_its_survey_missed(run):
     ("line", "message"),
     [
         ("apply model.gazeml later.csv -o later.csv", "overwritten"),
+        ("apply model.gazeml later.csv --head kept.csv -o kept.csv", "overwritten"),
         ("apply model.gazeml later.csv -o kept.csv --keep 80", "such as 0.8"),
         ("apply model.gazeml later.csv -o kept.csv --carry nothing", "no column nothing"),
         ("apply model.gazeml later.csv -o kept.csv --checks eyes.csv", "no column target_u"),

@@ -131,16 +131,13 @@ def _checks(arguments: argparse.Namespace, model: Any) -> pd.DataFrame:
     import pandas as pd
 
     from gazeml import schema
+    from gazeml.preprocessing.align import add_targets
 
     checks = inputs.read_file(arguments, arguments.checks)
     if schema.eyes(checks) or schema.has(checks, schema.HEAD):
         return checks
-    from gazeml.preprocessing.align import align
-
     rows = pd.concat(
-        align(block.drop(columns=schema.TARGET, errors="ignore"), None, checks).dropna(
-            subset=schema.TARGET
-        )
+        add_targets(block, checks).dropna(subset=schema.TARGET)
         for block in _blocks(arguments, model)
     )
     rows.attrs["source"] = schema.source(checks)

@@ -22,12 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_screen(parser)
     methods.add_method(parser)
     methods.add_settle(parser)
+    applying.add_min_confidence(parser)
     add_distortion(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     from gazeml.evaluation.paragraph import held_out_error
     from gazeml.persistence import save
+    from gazeml.preprocessing.latency import saved_latency
     from gazeml.studies.calibrate import calibrate
     from gazeml.studies.methods import METHODS
 
@@ -37,18 +39,20 @@ def run(arguments: argparse.Namespace) -> None:
             f"There is no method {arguments.method!r} that can be saved. "
             f"Choose from {', '.join(METHODS)}."
         )
-    screen = options.screen(arguments)
+    screen, criteria = options.screen(arguments), applying.criteria(arguments)
     estimator = with_distortion(methods.estimator(arguments, screen), arguments)
     table = inputs.recording(arguments, screen=screen)
-    model = calibrate(estimator, table, screen, arguments.settle)
+    model = calibrate(estimator, table, screen, arguments.settle, criteria.min_confidence)
     save(model, arguments.out)
 
     left_out = {why: rows for why, rows in model.metadata_["left_out"].items() if rows}
     print(f"Calibrated {arguments.method} on {model.n_rows_used_:,} of {len(table):,} samples.")
     if left_out:
         print(f"Left out: {', '.join(f'{rows:,} {why}' for why, rows in left_out.items())}.")
-    if table.attrs.get("head_offset"):
-        print(f"Added {table.attrs['head_offset']:+.3f} s to the head's times.")
+    if latency := saved_latency(model):
+        print(
+            f"Saved as latency: {latency:+.3f} s is added to the times of a separate head stream."
+        )
     print(f"Held-out error: {held_out_error(model)}.")
     if missed := model.held_out_error_.get("rows_lost"):
         print(f"That leaves out {missed:,} samples whose held-out ray missed the screen.")

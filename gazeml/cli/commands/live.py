@@ -8,6 +8,7 @@ Example:
 """
 
 import argparse
+import gc
 import math
 import signal
 import threading
@@ -74,6 +75,7 @@ def run(arguments: argparse.Namespace) -> None:
     model = applying.model(arguments)
     mapper = Mapper(model, applying.criteria(arguments))
     silence_log()
+    gc.freeze()  # or a collection walks every imported module, while samples wait
     stop = threading.Event()
     handlers = {n: signal.signal(n, lambda *_: stop.set()) for n in (signal.SIGINT, signal.SIGTERM)}
     try:

@@ -5,6 +5,7 @@ Example:
 """
 
 import argparse
+import gc
 
 from gazeml.cli import inputs, options
 from gazeml.cli.streams import add_stream
@@ -28,8 +29,17 @@ def run(arguments: argparse.Namespace) -> None:
     silence_log()
     table = inputs.recording(arguments)
     print(f"Playing {len(table):,} samples. Stop with Ctrl-C.", flush=True)
+    gc.freeze()  # or a collection walks every imported module, while samples wait
     names = arguments.eye_stream, arguments.head_stream
+    aligned = bool(arguments.head_offset) or not arguments.head
     try:
-        replay(table, *names, rate=arguments.rate, loop=arguments.loop, wait=arguments.wait)
+        replay(
+            table,
+            *names,
+            rate=arguments.rate,
+            loop=arguments.loop,
+            wait=arguments.wait,
+            aligned=aligned,
+        )
     except KeyboardInterrupt:
         print("Stopped.")
