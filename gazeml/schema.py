@@ -140,3 +140,18 @@ def time_blocks(table: pd.DataFrame, count: int) -> Indices:
         nearest = joins[np.abs(cuts[:, None] - joins).argmin(axis=1)]
         cuts = np.where(np.abs(nearest - cuts) < 0.5 * (len(table) // count), nearest, cuts)
     return np.searchsorted(cuts, rows, side="right")
+
+
+def check_metres(table: pd.DataFrame) -> None:
+    """Refuse head positions that no room could hold if they were metres."""
+    position = values(table.iloc[:: max(1, len(table) // 1000)], POSITION)
+    position = position[np.isfinite(position).all(axis=1)]
+    if not len(position):
+        return
+    low, middle, high = np.percentile(position, [5, 50, 95], axis=0)
+    if np.max(high - low) > 25 or np.max(np.abs(middle)) > 300:
+        raise GazemlError(
+            f"{source(table)}: head positions lie near {np.round(middle, 1).tolist()} and range over "
+            f"{np.max(high - low):.3g}, which looks like millimetres or centimetres. gazeml takes "
+            "metres: divide head_x, head_y and head_z, or put the unit in their names: head_x [mm]."
+        )

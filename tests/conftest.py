@@ -13,6 +13,7 @@ os.environ["DO_NOT_TRACK"] = "true"
 os.environ["MPLBACKEND"] = "Agg"
 
 ROOT = Path(__file__).parents[1]
+os.environ["LSLAPICFG"] = str(ROOT / "tests" / "live" / "lsl_api.cfg")
 
 
 @pytest.fixture(scope="session")

@@ -22,6 +22,7 @@ _HEADINGS = {
     "before_deg": "before (°)",
     "after_deg": "after (°)",
 }
+_BEFORE = ["before_x", "before_y", "before_z"]
 _BY_DEGREE = "Mean held-out error by degree"
 _BY_DISTANCE = "Mean error by distance from the display"
 
@@ -54,7 +55,6 @@ class DistortionReport:
                 f"The display is taken to be at the most distorted side, {'xyz'[axis]} = "
                 f"{offset:.3g} m. Give its place with --display."
             )
-        self._normal = display[0]
         self._bands = by_distance(errors, np.abs(errors[TRUE] @ display[0] - display[1]))
 
     def summary(self) -> str:
@@ -129,10 +129,11 @@ class DistortionReport:
         quantities = [name for name, degree in degrees.items() if degree is not None]
 
         page.heading("The field")
-        depth = np.abs(self._normal).argmax()
-        across = np.where(np.arange(3) == depth, 0, self._errors[TRUE].std()).argmax()
-        for stage, end in (("before", "reading"), ("after", "corrected reading, held out")):
-            figure = plot_field(self._errors, stage, "xyz"[depth] + "xyz"[across], page_axes())
+        spread, moved = (self._errors[c].std().to_numpy() for c in (TRUE, _BEFORE))
+        up = moved.argmax()  # the view keeps the axis along which the readings are furthest off
+        view = "xyz"[np.where(np.arange(3) == up, 0, spread).argmax()] + "xyz"[up]
+        for stage, end in (("before", "reading"), ("after", "held-out correction")):
+            figure = plot_field(self._errors, stage, view, page_axes())
             page.figure(figure, f"A line joins each true position (+) to its {end} (dot).")
 
         page.heading(_BY_DEGREE)

@@ -1,0 +1,215 @@
+"""Turn a table and its targets into rows to fit, or say why they will not do."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from gazeml import schema
+from gazeml.errors import GazemlError, warn
+from gazeml.fitting.passing import passing_effects
+from gazeml.fitting.ridge import ridge, trust
+from gazeml.fitting.rows import Rows, spread_out
+from gazeml.geometry.rotations import is_rotation, to_quaternions, to_rotation
+from gazeml.runtime.inputs import HEAD_INPUTS, NO_DRIFT, Inputs
+from gazeml.runtime.predictor import inputs_of
+from gazeml.schema import HEAD, Eye, Floats, Mask
+
+FOLDS = 5
+MIN_TARGETS = 4
+#: Seconds after which a sample counts as a new observation.
+MEMORY = 0.5
+#: A head that moves less than this, in metres and in radians, tells nothing of the geometry.
+STILL = np.array([0.01, 0.01])
+
+
+class Calibration(NamedTuple):
+    """A table made ready to fit."""
+
+    columns: list[str]
+    eyes: list[Eye]
+    inputs: Inputs
+    usable: Mask  # which rows of the table are in `rows`
+    rows: Rows
+
+
+def as_table(table: object) -> pd.DataFrame:
+    """Refuse anything but a table whose eye signal may be combined with its head pose."""
+    if not isinstance(table, pd.DataFrame):
+        raise GazemlError(
+            f"Estimators choose their inputs by name, so they need a DataFrame, not a "
+            f"{type(table).__name__}. In a Pipeline, call set_output(transform='pandas')."
+        )
+    if table.attrs.get("signal") == schema.SCREEN_GAZE and schema.has(table, HEAD):
+        raise GazemlError(
+            f"{schema.source(table)} holds calibrated screen gaze, which cannot be combined with "
+            "head pose. Export the pupil or HREF samples instead."
+        )
+    return table
+
+
+def as_targets(uv: ArrayLike | None, rows: int) -> Floats:
+    """Targets as an (n, 2) array."""
+    if uv is None:
+        raise GazemlError(
+            "This requires y to be passed, but the target y is None. "
+            "Give the targets in pixels, such as table[['target_u', 'target_v']]."
+        )
+    try:
+        frame = isinstance(uv, pd.DataFrame)
+        targets = uv.to_numpy(float, na_value=np.nan) if frame else np.array(uv, dtype=float)  # type: ignore[union-attr]
+    except (TypeError, ValueError) as error:
+        raise GazemlError(f"The targets must be numbers, in pixels ({error}).") from error
+    if targets.shape != (rows, 2):
+        raise GazemlError(
+            f"The targets must have the shape ({rows}, 2), a u and a v for each row; "
+            f"got {targets.shape}."
+        )
+    return targets
+
+
+def check_targets(uv: Floats, source: str) -> None:
+    """Refuse targets that cannot determine a map of the screen."""
+    count = len(np.unique(uv[:, 0] + 1j * uv[:, 1]))
+    if count < MIN_TARGETS:
+        raise GazemlError(
+            f"{source} has too few targets: {count} with usable samples, where at least "
+            f"{MIN_TARGETS} are needed. Calibrate on a grid of nine or more, or on a moving target."
+        )
+    narrow, wide = np.linalg.eigvalsh(np.cov(uv.T))
+    if narrow < 0.01**2 * wide:
+        raise GazemlError(
+            f"{source} has all its targets on one line, so gaze across that line is unknown. "
+            "Spread them over the screen's width and height."
+        )
+
+
+def _find_eyes(table: pd.DataFrame, usable: Mask) -> list[tuple[Eye, Floats]]:
+    """The eyes worth fitting and their signals: the pupil, less its reflection if there is one."""
+    source, present = schema.source(table), schema.eyes(table)
+    if not present:
+        raise GazemlError(
+            f"{source} has no eye signal. It needs the columns pupil_x and pupil_y, or "
+            "pupil_left_x to pupil_right_y. For head pointing with no eye tracker, use PrimaryGaze."
+        )
+    signals = []
+    for eye in present:
+        signal = schema.values(table, eye.pupil)
+        reflection = schema.values(table, eye.reflection) if schema.has(table, eye.reflection) else None
+        if reflection is not None and np.isfinite(reflection).any():
+            signal = signal - reflection
+        else:
+            eye = eye._replace(reflection=[])
+        signal[~np.isfinite(signal).all(axis=1)] = np.nan
+        signals.append((eye, signal))
+
+    counts = [np.isfinite(signal[usable, 0]).sum() for _, signal in signals]
+    kept, constant = [], []
+    for (eye, signal), count in zip(signals, counts, strict=True):
+        if count < 0.1 * max(counts) and count > 0:
+            warn(f"{source}: the {eye.name} eye is seen in only {count} rows, and is left out.")
+        elif count > 0:
+            own = signal[usable & np.isfinite(signal[:, 0])]
+            flat = np.ptp(own, axis=0) <= 1e-12 * np.abs(own).max(axis=0)
+            constant += [name for name, is_flat in zip(eye.pupil, flat, strict=True) if is_flat]
+            kept += [] if flat.any() else [(eye, signal)]
+    if constant and not kept and max(counts) >= MIN_TARGETS:
+        raise GazemlError(
+            f"{source}: the eye signal is constant ({', '.join(constant)}). Check that the tracker "
+            "saw the eye, and that the right columns were exported."
+        )
+    if constant and kept:
+        warn(f"{source}: {', '.join(constant)} is constant, so that eye is left out.")
+    return kept
+
+
+def _head_maps(head: Floats, frame: Floats) -> tuple[Floats, Floats]:
+    """The maps of `Inputs`, which take a pose to its difference from the mean, in `frame`."""
+    position = np.column_stack([frame.T, -frame.T @ np.median(head[:, :3], axis=0)])
+    w, x, y, z = to_quaternions(to_rotation(head[spread_out(len(head), 2000), 3:]).mean().inv())
+    after = np.array([[w, -x, -y, -z], [x, w, z, -y], [y, -z, w, x], [z, y, -x, w]])
+    return position, np.vstack([after[:1], frame.T @ after[1:]])
+
+
+def world_frame(inputs: Inputs) -> tuple[Floats, Floats, Rotation]:
+    """The axes (3, 3) and the origin of the inputs in the world, and the head's mean rotation."""
+    frame = inputs.position[:, :3].T
+    return frame, -frame @ inputs.position[:, 3], Rotation.from_quat(inputs.turn[0], scalar_first=True)
+
+
+def _screen_axes(x: Floats, uv: Floats) -> Floats:
+    """Right, down and forward, roughly: the ways the head moves and turns to change u and v."""
+    x, uv = (array[spread_out(len(array), 1000)] for array in (x, uv))
+    features = np.column_stack([np.nan_to_num(x), np.ones(len(x))])
+    penalties = np.full(features.shape[1], 1e-5 * len(x))
+    slopes = ridge(features, uv, trust(features, uv, penalties, iterations=4), penalties)
+    (shift_u, shift_v), (turn_u, turn_v) = slopes[:3].T, slopes[3:HEAD_INPUTS].T
+    right, down = 0.3 * shift_u - turn_v, 0.3 * shift_v + turn_u
+    if not (np.any(right) and np.any(down)):
+        return np.eye(3)
+    left, _, back = np.linalg.svd(np.column_stack([right, down]), full_matrices=False)
+    right, down = (left @ back).T
+    return np.column_stack([right, down, np.cross(right, down)])
+
+
+def head_moves(x: Floats) -> bool:
+    """Whether the head's inputs vary enough to show where the screen is."""
+    spread = np.sqrt(x[:, :HEAD_INPUTS].var(axis=0).reshape(2, 3).sum(axis=1))
+    return bool((spread > STILL).any())
+
+
+def prepare(table: pd.DataFrame, uv: Floats, *, with_eyes: bool, frame: Floats | None) -> Calibration:
+    """Choose the inputs and the usable rows. `frame` is the screen's rotation, if it is known."""
+    source, has_head = schema.source(table), schema.has(table, HEAD)
+    usable = has_target = np.isfinite(uv).all(axis=1)
+    if has_head:
+        head = schema.values(table, HEAD)
+        usable = usable & np.isfinite(head).all(axis=1) & is_rotation(head[:, 3:])
+        schema.check_metres(table)
+    with_head = usable.sum()
+    eyes = _find_eyes(table, usable) if with_eyes else []
+    if with_eyes:
+        usable = usable & np.any([np.isfinite(signal[:, 0]) for _, signal in eyes], axis=0)
+    if usable.sum() < MIN_TARGETS:
+        raise GazemlError(
+            f"{source} has too few targets with usable samples. Of {len(table)} rows, "
+            f"{has_target.sum()} have a target, {with_head} of those do not lack the head, and "
+            f"{usable.sum()} of those have all that is needed. Record a longer calibration, and "
+            "check that the trackers see the person."
+        )
+
+    columns, eye_columns, eye_units = list(HEAD) if has_head else [], [], []
+    for eye, signal in eyes:
+        eye_columns.append((len(columns), len(columns) + 2 if eye.reflection else -1))
+        columns += eye.pupil + eye.reflection
+        own = signal[usable & np.isfinite(signal[:, 0])]
+        low, middle, high = np.percentile(own, [5, 50, 95], axis=0)
+        spread = np.where(high > low, (high - low) / 3.3, own.std(axis=0))
+        eye_units += list(zip(middle, 1 / spread, strict=True))
+    inputs = Inputs(
+        has_head,
+        np.eye(3, 4),
+        np.eye(4),
+        np.array(eye_columns or [(-1, -1)], dtype=np.intp),
+        np.array(eye_units or [(0.0, 1.0)] * 2),
+    )
+    raw = [schema.column(table, name)[usable] for name in columns]
+
+    def in_frame(frame: Floats) -> Inputs:
+        position, turn = _head_maps(head[usable], frame)
+        return inputs._replace(position=position, turn=turn)
+
+    if has_head:
+        if frame is None:
+            frame = _screen_axes(inputs_of(in_frame(np.eye(3)), NO_DRIFT, raw), uv[usable])
+        inputs = in_frame(frame)
+
+    labels = table.loc[usable, [c for c in (schema.TIME, *schema.LABELS) if c in table.columns]]
+    time, worth = schema.elapsed(labels), float(usable.sum())
+    if time is not None:
+        worth = min(worth, max(len(np.unique(time // MEMORY)), 30.0))
+    folds = schema.time_blocks(labels, min(FOLDS, len(labels)))
+    rows = Rows(inputs_of(inputs, NO_DRIFT, raw), uv[usable], folds, time, passing_effects(time, uv[usable]), worth)
+    return Calibration(columns, [eye for eye, _ in eyes], inputs, usable, rows)

@@ -1,0 +1,106 @@
+"""Measure the headset's slip at check fixations, as the shift of the eye inputs that undoes it."""
+
+import numpy as np
+import pandas as pd
+
+from gazeml import schema
+from gazeml.errors import GazemlError
+from gazeml.estimators.calibration import MEMORY
+from gazeml.estimators.slip_course import follow
+from gazeml.fitting.rows import spread_out
+from gazeml.runtime.engine import Fitted
+from gazeml.runtime.inputs import Drift
+from gazeml.runtime.predictor import predict_columns
+from gazeml.runtime.spread import GAIN, STD
+from gazeml.schema import Floats, Indices
+
+_ROWS_PER_CHECK = 50
+
+
+def _shifted(fitted: Fitted, raw: list[Floats], shifts: Floats) -> Floats:
+    """Predictions with a shift (n, eyes, 2) of each row's own, as a drift with a knot a row."""
+    order = np.arange(float(len(shifts)))
+    states = np.pad(np.nan_to_num(shifts).reshape(len(shifts), -1), ((0, 0), (2, 0)))
+    return predict_columns(fitted._replace(drift=Drift(order, states, 0.0)), [*raw, order], STD)
+
+
+def _newton_step(slopes: Floats, misses: Floats) -> Floats:
+    known = np.isfinite(slopes).all(axis=(1, 2))
+    steps = np.full_like(misses, np.nan)
+    steps[known] = (np.linalg.pinv(slopes[known]) @ misses[known, :, None])[..., 0]
+    return np.clip(steps, -2, 2)
+
+
+def _row_shifts(fitted: Fitted, raw: list[Floats], uv: Floats) -> tuple[Floats, Floats]:
+    """The shifts (n, eyes, 2) that put each row on its target, and the pixels per unit of shift.
+
+    Each eye is first solved alone, since its camera slips on its own. A lost eye gives NaN.
+    """
+    pupils = fitted.inputs.eye_columns[:, 0]
+    shifts, slopes = np.zeros((len(uv), len(pupils), 2)), np.zeros((len(uv), len(pupils), 2, 2))
+    for eye in range(len(pupils)):
+        alone = [c * np.nan if i in np.delete(pupils, eye) else c for i, c in enumerate(raw)]
+        for _ in range(8):
+            gaze = _shifted(fitted, alone, shifts)
+            nudged = [_shifted(fitted, alone, shifts + step) for step in 1e-4 * np.eye(2)]
+            slopes[:, eye] = (np.stack(nudged, axis=2) - gaze[..., None]) / 1e-4
+            shifts[:, eye] += _newton_step(slopes[:, eye], uv - gaze)
+    for _ in range(4 * (len(pupils) - 1)):
+        misses = uv - _shifted(fitted, raw, shifts)
+        shifts += np.stack([_newton_step(own, misses) for own in slopes.swapaxes(0, 1)], axis=1)
+    return shifts, slopes
+
+
+def _number_checks(uv: Floats, time: Floats | None) -> Indices:
+    """A check is a run of rows with one target. Runs of a moving target are pooled by time."""
+    starts = np.concatenate([[True], np.diff(uv, axis=0).any(axis=1)])
+    if time is None:
+        return np.cumsum(starts)
+    starts[1:] |= np.diff(time) > MEMORY
+    began = time[starts][np.cumsum(starts) - 1]
+    return np.unique((began - time[0]) // (MEMORY / 2), return_inverse=True)[1]
+
+
+def learn_drift(
+    fitted: Fitted, rate: float, checks: pd.DataFrame, raw: list[Floats], uv: Floats
+) -> Drift:
+    """The course of slip. `rate` is the variance per second that calibration leads one to expect."""
+    nothing = GazemlError(
+        f"{schema.source(checks)} has no check with both a target and usable input. "
+        "Give samples of fixations on known targets, with the eye and the head tracked."
+    )
+    parts = predict_columns(fitted, raw)
+    rows = np.flatnonzero(np.isfinite(uv).all(axis=1) & np.isfinite(parts[:, STD]))
+    time = schema.column(checks, schema.TIME) if schema.TIME in checks.columns else None
+    if time is not None and np.isfinite(time[rows]).any():
+        rows = rows[np.isfinite(time[rows])]
+        rows = rows[np.argsort(time[rows], kind="stable")]
+    else:
+        time = None
+    if not len(rows):
+        raise nothing
+    numbers = _number_checks(uv[rows], None if time is None else time[rows])
+    runs = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(numbers)) + 1)
+    kept = np.concatenate([run[spread_out(len(run), _ROWS_PER_CHECK)] for run in runs])
+    rows, numbers = rows[kept], numbers[kept]
+
+    shifts, slopes = _row_shifts(fitted, [column[rows] for column in raw], uv[rows])
+    # In the units of the error bars, both eyes' shifts can be weighed against fixation noise.
+    gain = parts[rows, GAIN : GAIN + 2]
+    units = pd.DataFrame((slopes / np.sqrt(gain)[:, None, :, None]).reshape(len(rows), -1))
+    to_units = units.median().fillna(0).to_numpy().reshape(-1, 2, 2)
+    columns = (
+        np.zeros(len(rows)) if time is None else time[rows],
+        np.mean(parts[rows, STD : STD + 2] ** 2 / gain, axis=1),
+        np.einsum("eij,nej->nei", to_units, shifts).reshape(len(rows), -1),
+    )
+    medians = pd.DataFrame(np.column_stack(columns)).groupby(numbers).median().to_numpy()
+    medians = medians[np.isfinite(medians[:, 2:]).any(axis=1)]
+    if not len(medians):
+        raise nothing
+    slips = medians[:, 2:].reshape(len(medians), -1, 2)
+    slips = np.where(np.isnan(slips), slips[:, ::-1], slips)  # a lost eye follows the other
+    course = follow(medians[:, 0], slips, medians[:, 1], 0.0 if time is None else rate)
+    shifts = np.einsum("eij,kej->kei", np.linalg.pinv(to_units), course.slips)
+    states = np.column_stack([course.variances, course.growths, shifts.reshape(len(shifts), -1)])
+    return Drift(course.knots, states, course.rate)

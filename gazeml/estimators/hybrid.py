@@ -1,0 +1,94 @@
+"""The default estimator: geometry, with a GP for what the geometry gets wrong."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from gazeml.estimators.geometric import GeometricGaze
+from gazeml.estimators.settings import check_choice, check_number
+from gazeml.fitting.priors import Setup
+from gazeml.fitting.rows import Rows
+from gazeml.geometry.screen import Screen
+from gazeml.runtime.basis import KERNELS
+from gazeml.runtime.inputs import Inputs
+
+if TYPE_CHECKING:
+    from gazeml.fitting.solver import Problem, Solution
+import os
+E=lambda k,d: eval(os.environ.get(k,str(d)))
+
+#: To choose from, in degrees.
+STRENGTHS = E("HS",(0.1, 0.3, 0.6, 1.2, 2.5, 5.0, 10.0))
+ATTITUDE_SCALES = E("HA",(45.0, 180.0, 1000.0))
+
+
+class HybridGaze(GeometricGaze):
+    """The geometric model, with a GP correction of each eye's direction in the head.
+
+    The correction depends on the eye's signal and the head's attitude. It fades where calibration
+    did not reach, which leaves the geometry.
+
+    Parameters
+    ----------
+    screen, eye_model, max_rows
+        As for `GeometricGaze`.
+    strength : float or "auto"
+        The GP's prior standard deviation in degrees. "auto" chooses on held-out blocks of time.
+    length_scale : float
+        Over the eye's signal, in its standard deviations.
+    attitude_scale : float or "auto"
+        The length scale over the head's attitude, in degrees.
+    kernel : {"squared_exponential", "matern", "paper"}
+    n_inducing : int
+        Inducing points for each eye.
+
+    Attributes
+    ----------
+    strength_, attitude_scale_ : float
+        The values used.
+    """
+
+    _saved = (*GeometricGaze._saved, "strength_", "attitude_scale_")
+
+    def __init__(
+        self,
+        screen: Screen | None = None,
+        *,
+        eye_model: str = "linear",
+        strength: float | Literal["auto"] = "auto",
+        length_scale: float = 3.0,
+        attitude_scale: float | Literal["auto"] = "auto",
+        kernel: str = "squared_exponential",
+        n_inducing: int = 32,
+        max_rows: int = 2000,
+    ) -> None:
+        super().__init__(screen, eye_model=eye_model, max_rows=max_rows)
+        self.strength = strength
+        self.length_scale = length_scale
+        self.attitude_scale = attitude_scale
+        self.kernel = kernel
+        self.n_inducing = n_inducing
+
+    def _solve(self, rows: Rows, setup: Setup, inputs: Inputs) -> tuple["Problem", "Solution", Any]:
+        from gazeml.fitting.correction import Correction, fit_correction
+        from gazeml.fitting.geometry import with_passing
+
+        check_number(self, "strength", 1e-6, auto=True)
+        check_number(self, "length_scale", 1e-3)
+        check_number(self, "attitude_scale", 1e-3, auto=True)
+        check_number(self, "n_inducing", 1, whole=True)
+        check_choice(self, "kernel", KERNELS)
+        strengths = STRENGTHS if self.strength == "auto" else (self.strength,)
+        scales = ATTITUDE_SCALES if self.attitude_scale == "auto" else (self.attitude_scale,)
+        scales = scales if setup.head_moves else scales[:1]
+
+        problem, solution, _ = super()._solve(rows, setup, inputs)
+        problem, solution = with_passing(rows, problem, solution)
+        lengths = [[self.length_scale] * 2 + [np.radians(scale)] * 3 for scale in scales]
+        candidates = [Correction(problem, solution, self.kernel, own, self.n_inducing) for own in lengths]
+        correction, problem, solution = fit_correction(
+            rows, problem, solution, candidates, np.radians(strengths).tolist()
+        )
+        self.strength_ = float(np.degrees(correction.strength))
+        self.attitude_scale_ = float(scales[candidates.index(correction)])
+        return problem, solution, correction

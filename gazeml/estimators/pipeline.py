@@ -1,0 +1,77 @@
+"""Pipelines that correct the head's pose before an estimator."""
+
+import copy
+from typing import Any, Self
+
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+
+from gazeml import schema
+from gazeml.errors import GazemlError
+from gazeml.runtime.predictor import Predictor
+from gazeml.schema import Floats
+
+_SETTABLE = ("screen_", "metadata_")
+
+
+def unfrozen(step: Any) -> Any:
+    """The estimator inside a `FrozenEstimator`, or the step itself."""
+    return step.estimator if isinstance(step, FrozenEstimator) else step
+
+
+class GazePipeline(Pipeline):
+    """A `Pipeline` that also has the methods and fitted attributes of its gaze estimator."""
+
+    def _corrected(self, X: pd.DataFrame) -> pd.DataFrame:
+        for _, step in self.steps[:-1]:
+            X = step.transform(X)
+        return X
+
+    def predict_covariance(self, X: pd.DataFrame, *args: Any, **options: Any) -> Floats:
+        """See the estimator's."""
+        return self[-1].predict_covariance(self._corrected(X), *args, **options)
+
+    def predict_radius(self, X: pd.DataFrame, *args: Any, **options: Any) -> Floats:
+        """See the estimator's."""
+        return self[-1].predict_radius(self._corrected(X), *args, **options)
+
+    def correct_drift(self, checks: pd.DataFrame, uv: ArrayLike) -> Self:
+        """A new pipeline whose estimator follows the headset's slip."""
+        last = self.steps[-1][0], self[-1].correct_drift(self._corrected(checks), uv)
+        return type(self)([*copy.deepcopy(self.steps[:-1]), last])
+
+    def compile(self) -> Predictor:
+        """One predictor for all the steps."""
+        steps = [unfrozen(step) for _, step in self.steps[:-1]]
+        for step in steps:
+            if not hasattr(step, "_compile"):
+                raise GazemlError(
+                    f"{type(step).__name__} cannot be compiled. Only a PolynomialDistortion can "
+                    "come before the estimator; apply other steps to the table first."
+                )
+        predictor = compile(unfrozen(self[-1]))
+        if predictor.columns[: len(schema.HEAD)] != schema.HEAD:
+            return predictor
+        return predictor.after([step._compile() for step in steps])
+
+    def __getattr__(self, name: str) -> Any:
+        if name.endswith("_") and not name.startswith("_") and "steps" in vars(self):
+            return getattr(self[-1], name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _SETTABLE:
+            setattr(self[-1], name, value)
+        else:
+            super().__setattr__(name, value)
+
+
+def compile(model: Any) -> Predictor:
+    """``model.compile()``, also for a plain scikit-learn `Pipeline` that ends in an estimator."""
+    if isinstance(model, Pipeline):
+        return GazePipeline(model.steps).compile()
+    if not hasattr(model, "compile"):
+        raise GazemlError(f"{type(model).__name__} cannot be compiled. Use a gazeml estimator.")
+    return model.compile()

@@ -1,0 +1,101 @@
+"""A smooth course through noisy checks, which follows a knock and ignores a stray look.
+
+Slip is a random walk. How fast it wanders and how noisy the checks are is averaged over a grid,
+each setting weighted by how well it explains the checks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from gazeml.schema import Floats, Mask
+
+#: A check this many variances away from its neighbours is a stray look, or follows a knock.
+_SURPRISE = 20.0
+_RATES, _NOISES = (
+    grid.ravel() for grid in np.meshgrid(np.logspace(-1.5, 2.5, 9), np.logspace(-1.5, 0.5, 7))
+)
+_USUAL_NOISE = 0.3  # a check's median is steadier than a single sample
+_LOG_PRIOR = -0.5 * (np.log(_RATES) / 2) ** 2 - 0.5 * np.log(_NOISES / _USUAL_NOISE) ** 2
+
+
+class Course(NamedTuple):
+    """Slip at knots, to be joined by straight lines."""
+
+    knots: Floats
+    slips: Floats  # (knots, eyes, 2)
+    variances: Floats
+    growths: Floats  # the walk's variance from each knot to the next
+    rate: float
+
+
+def _strays(slips: Floats, noise: Floats) -> tuple[Mask, Floats]:
+    """Which checks stand apart from both sides, and each one's squared distance from them."""
+    expected = slips.copy()
+    if len(slips) >= 3:
+        expected[1:-1] = np.median([slips[:-2], slips[1:-1], slips[2:]], axis=0)
+        inner = expected if len(slips) > 3 else slips
+        for end, near, far in ((0, 1, 2), (-1, -2, -3)):  # Tukey's rule lets a trend run on
+            expected[end] = np.median([slips[end], inner[near], 3 * inner[near] - 2 * inner[far]], axis=0)
+    squares = np.sum((slips - expected) ** 2, axis=1)
+    strays = squares > _SURPRISE * noise
+    return strays & ~strays.all(), squares
+
+
+def _smooth(slips: Floats, noise: Floats, steps: Floats) -> tuple[Floats, Floats, Floats]:
+    """Kalman's filter and smoother, for each setting of the grid at once.
+
+    `slips` is (checks, eyes, 2); `noise` and `steps` are variances, (checks, settings). Returns
+    means (checks, settings, eyes, 2), variances, and each setting's log evidence.
+    """
+    means = np.repeat(slips[:, None], noise.shape[1], axis=1)
+    variances, evidence = noise.copy(), np.zeros(noise.shape[1])
+    for k in range(1, len(slips)):
+        ahead = variances[k - 1] + steps[k]
+        total, news = ahead + noise[k], slips[k] - means[k - 1]
+        evidence -= np.log(total) + 0.5 * np.sum(news.mean(axis=1) ** 2, axis=1) / total
+        means[k] = means[k - 1] + (ahead / total)[:, None, None] * news
+        variances[k] = ahead * noise[k] / total
+    for k in range(len(slips) - 2, -1, -1):
+        ahead = variances[k] + steps[k + 1]
+        pull = variances[k] / ahead
+        means[k] += pull[:, None, None] * (means[k + 1] - means[k])
+        variances[k] += pull**2 * (variances[k + 1] - ahead)
+    return means, variances, evidence
+
+
+def follow(time: Floats, slips: Floats, noise: Floats, rate: float) -> Course:
+    """The course through `slips` (checks, eyes, 2), given a single sample's variance at each."""
+    common = slips.mean(axis=1)
+    level = _USUAL_NOISE * noise
+    if len(time) > 4:  # the checks may show that they scatter more than calibration did
+        level = np.maximum(level, np.median(np.sum(np.diff(common, axis=0) ** 2, axis=1)) / 2.8)
+    strays, distances = _strays(common, level)
+    # A stray look at the last check could as well be a knock, so it leaves some doubt.
+    doubt = 0.1 * distances[-1] * strays[-1]
+    end = time[-1]
+    time, slips, common, noise, level = (a[~strays] for a in (time, slips, common, noise, level))
+
+    gaps = np.diff(time, prepend=time[0])
+    leaps = np.sum(np.diff(common, axis=0, prepend=common[:1]) ** 2, axis=1)
+    leaps *= (gaps > 0) & (leaps > _SURPRISE * (level + rate * gaps))
+    if len(time) > 2:  # a leap like those beside it is a steady slide, and no knock
+        beside = np.pad(leaps, 1)
+        leaps *= leaps > 4 * np.maximum(beside[:-2], beside[2:])
+    steps = np.outer(gaps, rate * _RATES) + 10 * leaps[:, None]
+    means, variances, evidence = _smooth(slips, np.outer(noise, _NOISES), steps)
+    weights = softmax(evidence + _LOG_PRIOR)
+    slips, variances = np.einsum("ksei,s->kei", means, weights), variances @ weights
+    rate *= float(np.exp(np.log(_RATES) @ weights))
+
+    # A knock came at some time between two checks: step halfway, and be unsure around there.
+    after = np.repeat(np.flatnonzero(leaps), 2)
+    sides = after - np.tile([1, 0], len(after) // 2)
+    knots = np.insert(time, after, time[after] - gaps[after] / 2)
+    slips = np.insert(slips, after, slips[sides], axis=0)
+    variances = np.insert(variances, after, variances[sides] + leaps[after] / 4)
+    if doubt and end > knots[-1]:
+        variances = np.append(variances, variances[-1] + rate * (end - knots[-1]) + doubt)
+        knots, slips = np.append(knots, end), np.concatenate([slips, slips[-1:]])
+    return Course(knots, slips, variances, rate * np.diff(knots, append=knots[-1]), rate)

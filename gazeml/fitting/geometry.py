@@ -1,0 +1,141 @@
+"""Fit the geometric model with no first guess, on all the rows and with each block held out."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from scipy.spatial.transform import Rotation
+from torch import Tensor
+
+from gazeml.fitting.kernels import BasisModule
+from gazeml.fitting.module import ANGLE_OFFSETS, GazeModule, per_eye
+from gazeml.fitting.priors import Setup, prior_mean, prior_precision
+from gazeml.fitting.rows import Rows
+from gazeml.fitting.solver import Problem, Solution, solve
+from gazeml.runtime.basis import Basis, empty_basis
+from gazeml.runtime.inputs import HEAD_INPUTS
+from gazeml.runtime.rays import PER_EYE, PER_SCREEN, Rays
+from gazeml.schema import Floats
+
+_SEARCH_ROWS = 120
+_FOLD_ROWS = 1000
+
+
+def make_problem(rows: Rows, setup: Setup, mean: Floats) -> Problem:
+    """The problem of fitting `rows`, once for each row of the prior's `mean`."""
+    x = per_eye(torch.tensor(rows.x))
+    eyes, seen = x.shape[1], x[HEAD_INPUTS].isfinite()
+    shares = torch.full((eyes, 2), 1 / eyes, dtype=x.dtype)
+    return Problem(
+        module=GazeModule(torch.tensor(mean[0]), setup.sphere, torch.tensor(setup.screen), shares),
+        x=x.nan_to_num()[:, None],
+        targets=torch.tensor(rows.uv).T[:, None, None].expand(-1, -1, eyes, -1),
+        weights=(seen.double() * (rows.worth / len(rows.x)) / seen.sum(0))[None],
+        prior_mean=torch.tensor(mean),
+        prior_precision=torch.tensor(prior_precision(setup, eyes)),
+        features=x.new_empty((eyes, len(rows.x), 0)),
+    )
+
+
+def _starts(rows: Rows, setup: Setup, looking: Floats | None) -> Floats:
+    """Prior means to start from: the 24 turns of a cube, wherever something is unknown."""
+    eyes, same = (rows.x.shape[1] - HEAD_INPUTS) // 2, Rotation.identity()
+    if setup.centre is None:
+        turns = Rotation.create_group("O") if setup.head_moves else [same]
+        return np.array([prior_mean(setup, eyes, turn, turn) for turn in turns])
+    if looking is None:
+        middle = (np.median(rows.uv, axis=0) - setup.screen[2:4]) / setup.screen[:2]
+        looking = setup.centre + np.array([*middle, 0])
+    sight = Rotation.align_vectors([looking], [[0, 0, 1]])[0]
+    return prior_mean(setup, eyes, same, sight)[None]
+
+
+def fit_geometry(
+    rows: Rows, setup: Setup, looking: Floats | None = None
+) -> tuple[Problem, Solution]:
+    """Try every start on a few rows, and refine the best on all."""
+    means = _starts(rows, replace(setup, sphere=False), looking)
+    few = rows.thinned(_SEARCH_ROWS)
+    problem = make_problem(few, replace(setup, sphere=False), means)
+    unknowns = problem.prior_mean
+    for iterations, survivors in ((6, 4), (15, 1)):
+        found = solve(problem, unknowns, iterations, tolerance=0.3)
+        best = found.cost.argsort(stable=True)[:survivors]
+        unknowns, problem = found.unknowns[best], replace(problem, prior_mean=problem.prior_mean[best])
+
+    mean = problem.prior_mean.numpy()
+    if setup.sphere:
+        usual = prior_mean(setup, 1, Rotation.identity(), Rotation.identity())[-1]
+        perspectives = slice(PER_SCREEN + PER_EYE - 1, None, PER_EYE)
+        mean[:, perspectives] = unknowns[:, perspectives] = usual
+    problem = make_problem(rows, setup, mean)
+    return problem, solve(problem, unknowns, 60)
+
+
+def with_passing(rows: Rows, problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
+    """Refit beside the effects that pass with the calibration."""
+    # A typical error as an angle: pixels over pixels per radian.
+    by_angle = problem.jacobian(solution.unknowns)[:, :, PER_SCREEN + ANGLE_OFFSETS[0]]
+    error = problem.typical(solution.errors).sqrt() / by_angle.norm(dim=2).median()
+    passing = torch.tensor(rows.passing).expand(len(problem.features), -1, -1)
+    problem = problem.extended(passing, error.item())
+    return problem, solve(problem, problem.pad(solution.unknowns), 2)
+
+
+def fit_folds(rows: Rows, problem: Problem, solution: Solution) -> Solution:
+    """Refit with each block of time left out in turn."""
+    kept = slice(None, None, -(-len(rows.x) // _FOLD_ROWS))
+    folds = torch.tensor(rows.folds[kept])
+    others = folds != torch.arange(rows.folds.max() + 1)[:, None]
+    thin = replace(
+        problem,
+        x=problem.x[..., kept],
+        targets=problem.targets[..., kept],
+        weights=problem.weights[..., kept] * others[:, None] * kept.step,
+        features=problem.features[:, kept],
+    )
+    return solve(thin, solution.unknowns.expand(len(others), -1), 4, tolerance=0.5)
+
+
+def eye_shares(problem: Problem, solution: Solution) -> Floats:
+    """Each eye's weight in u and in v: the mix of least variance, drawn toward equal halves."""
+    eyes = problem.x.shape[2]
+    both = (problem.weights[0] > 0).all(0)
+    if eyes == 1 or not both.any():
+        return np.full((eyes, 2), 1 / eyes)
+    errors = solution.errors[:, 0][..., both]
+    trust = problem.precisions(solution.errors, problem.typical(solution.errors))[0].amin(0)[both]
+    gap = errors[:, 1] - errors[:, 0]
+    left = (trust * errors[:, 1] * gap).sum(1) / (trust * gap * gap).sum(1).clamp(min=1e-30)
+    left = 0.5 + 0.7 * (left.clamp(0, 1) - 0.5)
+    return torch.stack([left, 1 - left]).numpy()
+
+
+def to_rays(
+    setup: Setup, unknowns: Tensor, information: Tensor, shares: Floats, correction: Basis | None = None
+) -> Rays:
+    """One fit as the runtime's arrays."""
+    count = PER_SCREEN + PER_EYE * len(shares)
+    precision = torch.tensor(prior_precision(setup, len(shares), hold=False))
+    return Rays(
+        parameters=unknowns[:count].numpy().copy(),
+        root=covariance_root(information[:count, :count] + precision).numpy().copy(),
+        sphere=setup.sphere,
+        screen=setup.screen,
+        shares=shares,
+        correction=correction or empty_basis(),
+    )
+
+
+def covariance_root(precision: Tensor) -> Tensor:
+    """R with R.T @ R the inverse of `precision`, whose scales may be far apart."""
+    scales = precision.diagonal().rsqrt()
+    values, vectors = torch.linalg.eigh(precision * scales * scales[:, None])
+    return vectors.T * scales * values.clamp(min=1e-13).rsqrt()[:, None]
+
+
+def to_module(rays: Rays) -> GazeModule:
+    """The runtime's arrays as a torch module."""
+    corrections = [BasisModule(rays.correction, eye) for eye in range(len(rays.correction.prior))]
+    parameters, screen, shares = map(torch.tensor, (rays.parameters, rays.screen, rays.shares))
+    return GazeModule(parameters, rays.sphere, screen, shares, corrections)

@@ -1,0 +1,131 @@
+"""The geometric model as a torch module: head, eye, ray, screen.
+
+Vectors run along the first dimension, so that every other dimension broadcasts. The solver uses
+that to fit many starts at once, and to give each row its own copy of the parameters.
+"""
+
+import torch
+from torch import Tensor
+
+from gazeml.runtime import rays as layout
+from gazeml.runtime.inputs import HEAD_INPUTS
+from gazeml.runtime.rays import GRAZING, PER_EYE, PER_SCREEN
+
+
+def rotate(turn: Tensor, v: Tensor) -> Tensor:
+    """Rotate `v` by a turn: the axis times 4 tan(angle / 4)."""
+    square = (turn * turn).sum(0) / 16
+    once = torch.linalg.cross(turn, v, dim=0)
+    twice = torch.linalg.cross(turn, once, dim=0)
+    return v + ((1 - square) * once + 0.5 * twice) / (1 + square) ** 2
+
+
+def per_eye(x: Tensor) -> Tensor:
+    """From inputs (n, 6 + 2 * eyes) to (8, eyes, n): each eye's signal below the head's pose."""
+    signals = x[:, HEAD_INPUTS:].reshape(len(x), -1, 2).permute(2, 1, 0)
+    head = x[:, :HEAD_INPUTS].T[:, None].expand(-1, signals.shape[1], -1)
+    return torch.cat([head, signals])
+
+
+class GazeModule(torch.nn.Module):
+    """From a head pose and eye signals to a pixel, differentiably.
+
+    Parameters
+    ----------
+    parameters : Tensor of shape (6 + 13 * eyes,)
+        The screen's centre and turn. Then for each eye its position and turn in the head, the
+        2 x 3 map from its signal to its two angles (or their sines), and the camera's perspective:
+        the eye's radius over the camera's distance.
+    sphere : bool
+        Moore's eye model, or else the linear one.
+    screen : Tensor of shape (5,)
+        Pixels per metre, the middle pixel, and the curvature.
+    shares : Tensor of shape (eyes, 2)
+        Each eye's weight in u and in v.
+    corrections : modules, one an eye
+        Each adds to an eye's angles, given its signal and the head's turn.
+    """
+
+    def __init__(
+        self,
+        parameters: Tensor,
+        sphere: bool,
+        screen: Tensor,
+        shares: Tensor,
+        corrections: list[torch.nn.Module] | None = None,
+    ) -> None:
+        super().__init__()
+        self.screen_pose = torch.nn.Parameter(parameters[:PER_SCREEN].clone())
+        self.eyes = torch.nn.Parameter(parameters[PER_SCREEN:].reshape(-1, PER_EYE).clone())
+        self.sphere = sphere
+        self.register_buffer("screen", screen)
+        self.register_buffer("shares", shares)
+        self.corrections = torch.nn.ModuleList(corrections)
+
+    def sight(self, eye: Tensor, signal: Tensor) -> Tensor:
+        """The eye model: a unit line of sight in the eye's frame."""
+        m = eye[layout.EYE_MAP : layout.PERSPECTIVE].unbind()
+        a = m[0] * signal[0] + m[1] * signal[1] + m[2]
+        b = m[3] * signal[0] + m[4] * signal[1] + m[5]
+        if not self.sphere:
+            return torch.stack([b.cos() * a.sin(), b.sin(), b.cos() * a.cos()])
+        k, square = eye[layout.PERSPECTIVE], a * a + b * b
+        root = (1 - square * (1 - k * k)).clamp(min=1e-6).sqrt()
+        z = (k * square + root) / (1 + k * k * square)
+        return torch.stack([a * (1 - k * z), b * (1 - k * z), z])
+
+    def ray(self, eye: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
+        """The head-to-eye transform: the ray's origin and direction in the axes of the inputs."""
+        position, turn, rest = x.split([3, 3, 2])
+        in_head = rotate(eye[layout.EYE_TURN : layout.EYE_MAP], self.sight(eye, rest))
+        return position + rotate(turn, eye[: layout.EYE_TURN]), rotate(turn, in_head)
+
+    def pixel(self, pose: Tensor, origin: Tensor, direction: Tensor) -> Tensor:
+        """The screen model: where a ray meets the screen. One that misses lands far outside."""
+        centre, back = pose[: layout.SCREEN_TURN], -pose[layout.SCREEN_TURN :]
+        ox, oy, oz = rotate(back, origin - centre).unbind()
+        dx, dy, dz = rotate(back, direction).unbind()
+        scale_u, scale_v, middle_u, middle_v, curvature = self.screen.tolist()
+        if curvature == 0:
+            reach = -oz / dz.clamp(min=GRAZING)
+            arc = ox + reach * dx
+        else:
+            a = curvature * (dx * dx + dz * dz)
+            b = curvature * (ox * dx + oz * dz) + dz
+            c = curvature * (ox * ox + oz * oz) + 2 * oz
+            reach = -c / (b + (b * b - a * c).clamp(min=GRAZING**2).sqrt())
+            x, z = ox + reach * dx, oz + reach * dz
+            arc = torch.atan2(curvature * x, 1 + curvature * z) / curvature
+        return torch.stack([scale_u * arc + middle_u, scale_v * (oy + reach * dy) + middle_v])
+
+    def rays(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Origins and directions (3, eyes, n) for inputs (n, 6 + 2 * eyes), with the correction."""
+        local = per_eye(x)
+        eye = self.eyes.T[:, :, None].expand(-1, -1, len(x))
+        if len(self.corrections):
+            inputs = correction_inputs(local)
+            fixes = [module(own)[0].T for module, own in zip(self.corrections, inputs, strict=True)]
+            eye = shift_angles(eye, torch.stack(fixes, dim=1))
+        return self.ray(eye, local)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Pixels (n, 2) for inputs (n, 6 + 2 * eyes), from the eyes that each row has."""
+        seen = per_eye(x)[HEAD_INPUTS].isfinite()
+        x = torch.cat([x[:, :HEAD_INPUTS], x[:, HEAD_INPUTS:].nan_to_num()], dim=1)
+        pixels = self.pixel(self.screen_pose[:, None, None], *self.rays(x))
+        weights = self.shares.T[:, :, None] * seen
+        return ((pixels * weights).sum(1) / weights.sum(1)).T
+
+
+#: Among an eye's parameters, the constant terms of its two angles.
+ANGLE_OFFSETS = [layout.EYE_MAP + 2, layout.EYE_MAP + 5]
+
+
+def shift_angles(eye: Tensor, shifts: Tensor) -> Tensor:
+    """Eye parameters (13, ...) whose two angles are larger by `shifts` (2, ...)."""
+    return eye.index_add(0, torch.tensor(ANGLE_OFFSETS), shifts)
+
+
+def correction_inputs(local: Tensor) -> Tensor:
+    """From `per_eye` inputs to (eyes, n, 5): the eye's signal, then the head's turn."""
+    return local[[6, 7, 3, 4, 5]].permute(1, 2, 0)
