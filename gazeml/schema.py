@@ -144,14 +144,16 @@ def time_blocks(table: pd.DataFrame, count: int) -> Indices:
 
 def check_metres(table: pd.DataFrame) -> None:
     """Refuse head positions that no room could hold if they were metres."""
-    position = values(table.iloc[:: max(1, len(table) // 1000)], POSITION)
-    position = position[np.isfinite(position).all(axis=1)]
-    if not len(position):
+    step = max(1, len(table) // 1000)
+    position = np.array([column(table, name)[::step] for name in POSITION])
+    position = np.sort(position[:, np.isfinite(position).all(axis=0)])
+    if not position.size:
         return
-    low, middle, high = np.percentile(position, [5, 50, 95], axis=0)
+    low, middle, high = position[:, position.shape[1] * np.array([1, 10, 19]) // 20].T
     if np.max(high - low) > 25 or np.max(np.abs(middle)) > 300:
         raise GazemlError(
-            f"{source(table)}: head positions lie near {np.round(middle, 1).tolist()} and range over "
-            f"{np.max(high - low):.3g}, which looks like millimetres or centimetres. gazeml takes "
-            "metres: divide head_x, head_y and head_z, or put the unit in their names: head_x [mm]."
+            f"{source(table)}: head positions lie near {np.round(middle, 1).tolist()} and range "
+            f"over {np.max(high - low):.3g}, which looks like millimetres or centimetres. gazeml "
+            "takes metres: divide head_x, head_y and head_z, or put the unit in their names, as in "
+            "head_x [mm]."
         )

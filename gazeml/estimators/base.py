@@ -15,17 +15,17 @@ from sklearn.utils.validation import check_is_fitted
 from gazeml import schema
 from gazeml.errors import GazemlError
 from gazeml.estimators.calibration import Calibration, as_table, as_targets, check_targets, prepare
-from gazeml.estimators.settings import check_number
 from gazeml.estimators.drift import learn_drift
+from gazeml.estimators.settings import check_number
 from gazeml.estimators.uncertainty import covariances, fit_spread, held_out_parts, radius, summarise
 from gazeml.fitting.rows import Rows
 from gazeml.geometry.screen import Screen
-from gazeml.runtime.spread import CORRELATION, PARTS, STD
 from gazeml.runtime.engine import Fitted
 from gazeml.runtime.inputs import HEAD_INPUTS, NO_DRIFT
 from gazeml.runtime.predictor import Predictor, inputs_of, predict_columns
 from gazeml.runtime.rays import Rays
 from gazeml.runtime.regression import Regression
+from gazeml.runtime.spread import CORRELATION, PARTS, STD
 from gazeml.schema import Floats
 
 
@@ -100,9 +100,9 @@ class GazeEstimator(RegressorMixin, BaseEstimator, ABC):
         self.columns_ = calibration.columns
         self.n_rows_used_, self.n_rows_skipped_ = len(rows.x), len(X) - len(rows.x)
         self.held_out_ = np.full_like(uv, np.nan)
-        self.held_out_[calibration.usable] = held_out[:, : STD]
+        self.held_out_[calibration.usable] = held_out[:, :STD]
         self.held_out_error_ = summarise(
-            X[calibration.usable], held_out[:, : STD], rows.uv, self.screen_
+            X[calibration.usable], held_out[:, :STD], rows.uv, self.screen_
         )
         self.metadata_: dict[str, Any] = {}
         self.n_features_in_ = X.shape[1]
@@ -164,7 +164,7 @@ class GazeEstimator(RegressorMixin, BaseEstimator, ABC):
         if not return_std:
             return self._parts(X, STD, n_jobs)
         parts = self._parts(X, CORRELATION, n_jobs)
-        return parts[:, : STD], parts[:, STD :]
+        return parts[:, :STD], parts[:, STD:]
 
     def predict_covariance(self, X: pd.DataFrame, part: str = "total") -> Floats:
         """The (n, 2, 2) covariance of u and v in square pixels.
@@ -177,7 +177,12 @@ class GazeEstimator(RegressorMixin, BaseEstimator, ABC):
         return covariances(self._parts(X, PARTS), model_only=part == "model")
 
     def predict_radius(
-        self, X: pd.DataFrame, level: float = 0.95, screen: Screen | None = None, *, n_jobs: int | None = None
+        self,
+        X: pd.DataFrame,
+        level: float = 0.95,
+        screen: Screen | None = None,
+        *,
+        n_jobs: int | None = None,
     ) -> Floats:
         """The angle in degrees, seen from the head, that holds the true point with chance `level`.
 
@@ -191,7 +196,7 @@ class GazeEstimator(RegressorMixin, BaseEstimator, ABC):
                 f"{type(self).__name__} knows no screen, so it cannot give degrees. Pass screen=, "
                 "such as the screen_ of a fitted GeometricGaze."
             )
-        return radius(X, parts[:, : STD], covariances(parts), screen, level)
+        return radius(X, parts[:, :STD], covariances(parts), screen, level)
 
     def score(self, X: pd.DataFrame, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """R² over the rows with a target and usable input. A ray that misses scores as the mean."""

@@ -97,7 +97,9 @@ def _find_eyes(table: pd.DataFrame, usable: Mask) -> list[tuple[Eye, Floats]]:
     signals = []
     for eye in present:
         signal = schema.values(table, eye.pupil)
-        reflection = schema.values(table, eye.reflection) if schema.has(table, eye.reflection) else None
+        reflection = (
+            schema.values(table, eye.reflection) if schema.has(table, eye.reflection) else None
+        )
         if reflection is not None and np.isfinite(reflection).any():
             signal = signal - reflection
         else:
@@ -136,7 +138,11 @@ def _head_maps(head: Floats, frame: Floats) -> tuple[Floats, Floats]:
 def world_frame(inputs: Inputs) -> tuple[Floats, Floats, Rotation]:
     """The axes (3, 3) and the origin of the inputs in the world, and the head's mean rotation."""
     frame = inputs.position[:, :3].T
-    return frame, -frame @ inputs.position[:, 3], Rotation.from_quat(inputs.turn[0], scalar_first=True)
+    return (
+        frame,
+        -frame @ inputs.position[:, 3],
+        Rotation.from_quat(inputs.turn[0], scalar_first=True),
+    )
 
 
 def _screen_axes(x: Floats, uv: Floats) -> Floats:
@@ -160,7 +166,9 @@ def head_moves(x: Floats) -> bool:
     return bool((spread > STILL).any())
 
 
-def prepare(table: pd.DataFrame, uv: Floats, *, with_eyes: bool, frame: Floats | None) -> Calibration:
+def prepare(
+    table: pd.DataFrame, uv: Floats, *, with_eyes: bool, frame: Floats | None
+) -> Calibration:
     """Choose the inputs and the usable rows. `frame` is the screen's rotation, if it is known."""
     source, has_head = schema.source(table), schema.has(table, HEAD)
     usable = has_target = np.isfinite(uv).all(axis=1)
@@ -211,5 +219,12 @@ def prepare(table: pd.DataFrame, uv: Floats, *, with_eyes: bool, frame: Floats |
     if time is not None:
         worth = min(worth, max(len(np.unique(time // MEMORY)), 30.0))
     folds = schema.time_blocks(labels, min(FOLDS, len(labels)))
-    rows = Rows(inputs_of(inputs, NO_DRIFT, raw), uv[usable], folds, time, passing_effects(time, uv[usable]), worth)
+    rows = Rows(
+        inputs_of(inputs, NO_DRIFT, raw),
+        uv[usable],
+        folds,
+        time,
+        passing_effects(time, uv[usable]),
+        worth,
+    )
     return Calibration(columns, [eye for eye, _ in eyes], inputs, usable, rows)

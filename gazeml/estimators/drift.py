@@ -64,7 +64,7 @@ def _number_checks(uv: Floats, time: Floats | None) -> Indices:
 def learn_drift(
     fitted: Fitted, rate: float, checks: pd.DataFrame, raw: list[Floats], uv: Floats
 ) -> Drift:
-    """The course of slip. `rate` is the variance per second that calibration leads one to expect."""
+    """The course of slip. `rate` is the variance per second that calibration suggests."""
     nothing = GazemlError(
         f"{schema.source(checks)} has no check with both a target and usable input. "
         "Give samples of fixations on known targets, with the eye and the head tracked."

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from gazeml.estimators.calibration import Calibration
 from gazeml.estimators.rig import RigEstimator
 from gazeml.estimators.settings import check_choice
 from gazeml.fitting.priors import Setup
@@ -37,8 +38,11 @@ class GeometricGaze(RigEstimator):
         self.eye_model = eye_model
         self.max_rows = max_rows
 
+    def _setup(self, calibration: Calibration) -> Setup:
+        check_choice(self, "eye_model", EYE_MODELS)
+        return replace(super()._setup(calibration), sphere=self.eye_model == "sphere")
+
     def _solve(self, rows: Rows, setup: Setup, inputs: Inputs) -> tuple["Problem", "Solution", Any]:
         from gazeml.fitting.geometry import fit_geometry
 
-        check_choice(self, "eye_model", EYE_MODELS)
-        return *fit_geometry(rows, replace(setup, sphere=self.eye_model == "sphere")), None
+        return *fit_geometry(rows, setup), None

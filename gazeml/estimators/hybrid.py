@@ -14,12 +14,10 @@ from gazeml.runtime.inputs import Inputs
 
 if TYPE_CHECKING:
     from gazeml.fitting.solver import Problem, Solution
-import os
-E=lambda k,d: eval(os.environ.get(k,str(d)))
 
 #: To choose from, in degrees.
-STRENGTHS = E("HS",(0.1, 0.3, 0.6, 1.2, 2.5, 5.0, 10.0))
-ATTITUDE_SCALES = E("HA",(45.0, 180.0, 1000.0))
+STRENGTHS = (0.1, 0.3, 0.6, 1.2, 2.5, 5.0, 10.0)
+ATTITUDE_SCALES = (45.0, 180.0, 1000.0)
 
 
 class HybridGaze(GeometricGaze):
@@ -85,7 +83,9 @@ class HybridGaze(GeometricGaze):
         problem, solution, _ = super()._solve(rows, setup, inputs)
         problem, solution = with_passing(rows, problem, solution)
         lengths = [[self.length_scale] * 2 + [np.radians(scale)] * 3 for scale in scales]
-        candidates = [Correction(problem, solution, self.kernel, own, self.n_inducing) for own in lengths]
+        candidates = [
+            Correction(problem, solution, self.kernel, own, self.n_inducing) for own in lengths
+        ]
         correction, problem, solution = fit_correction(
             rows, problem, solution, candidates, np.radians(strengths).tolist()
         )

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 
-
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
@@ -15,7 +14,6 @@ from gazeml.runtime.basis import Basis
 from gazeml.runtime.inputs import HEAD_INPUTS
 from gazeml.runtime.regression import Regression
 from gazeml.schema import Floats
-
 
 _HEAD_NAMES = ["head right", "head down", "head forward", "head pitch", "head yaw", "head roll"]
 #: The head is scaled as if it moved at least this much, in metres and radians, so that the jitter
@@ -42,7 +40,9 @@ def _other_eye(x: Floats) -> Floats:
     if not len(both):  # both signals are standardised, so each is the best guess at the other
         return np.eye(x.shape[1] + 1)[np.array([2, 3, 0, 1]) + HEAD_INPUTS]
     pairs = np.arange(4).reshape(2, 2) + HEAD_INPUTS
-    lines = [_robust_line(both * ~np.isin(np.arange(x.shape[1]), own), both[:, own]) for own in pairs]
+    lines = [
+        _robust_line(both * ~np.isin(np.arange(x.shape[1]), own), both[:, own]) for own in pairs
+    ]
     return np.vstack(lines)
 
 
@@ -67,19 +67,21 @@ class RegressionEstimator(GazeEstimator):
         other_eye, x = _other_eye(rows.x), rows.x.copy()
         if len(other_eye):
             expected = _with_one(np.nan_to_num(x)) @ other_eye.T
-            x[:, HEAD_INPUTS:] = np.where(np.isnan(x[:, HEAD_INPUTS:]), expected, x[:, HEAD_INPUTS:])
+            x[:, HEAD_INPUTS:] = np.where(
+                np.isnan(x[:, HEAD_INPUTS:]), expected, x[:, HEAD_INPUTS:]
+            )
         movement = x[:, :HEAD_INPUTS].std(axis=0).reshape(2, 3).max(axis=1).clip(_LEAST_MOVEMENT)
         scales = np.concatenate([np.repeat(movement, 3), np.ones(x.shape[1] - HEAD_INPUTS)])
         first = 0 if calibration.inputs.has_head else HEAD_INPUTS
         projection = np.pad(np.diag(1 / scales), ((0, 0), (0, 1)))[first:]
-        import os
-        if os.environ.get("LIN"): projection=np.vstack([projection,_robust_line(x,(rows.uv-rows.uv.mean(0))/rows.uv.std(0))])
         bases = self._fit_bases(rows._replace(x=_with_one(x) @ projection.T))
 
         x = x[spread_out(len(x), 500)]
         gaze, slopes = _slopes(bases[0], projection, x)
         eyes = [f"{eye.name} eye".removeprefix("single ") for eye in calibration.eyes]
-        self._input_names = (_HEAD_NAMES + [f"{eye} {axis}" for eye in eyes for axis in "xy"])[first:]
+        self._input_names = (_HEAD_NAMES + [f"{eye} {axis}" for eye in eyes for axis in "xy"])[
+            first:
+        ]
         sizes = (np.sqrt(np.mean(slopes**2, axis=0)) * x.std(axis=0)).T[first:]
         self._relevance = sizes / sizes.sum(axis=0).clip(1e-300)
         gain = _gain(x, gaze, slopes, other_eye)
@@ -112,7 +114,9 @@ def _gain(x: Floats, gaze: Floats, slopes: Floats, other_eye: Floats) -> Floats:
     """
     by_eye = slopes[..., HEAD_INPUTS : HEAD_INPUTS + 2]
     if len(other_eye):
-        by_eye = by_eye + slopes[..., HEAD_INPUTS + 2 :] @ other_eye[2:, HEAD_INPUTS : HEAD_INPUTS + 2]
+        by_eye = (
+            by_eye + slopes[..., HEAD_INPUTS + 2 :] @ other_eye[2:, HEAD_INPUTS : HEAD_INPUTS + 2]
+        )
     logs = np.log(np.sum(by_eye**2, axis=2) + 1e-300)
     logs -= np.median(logs, axis=0)
     gain = np.zeros((2, x.shape[1] + 3))
@@ -120,7 +124,9 @@ def _gain(x: Floats, gaze: Floats, slopes: Floats, other_eye: Floats) -> Floats:
         middle, scale = gaze[:, axis].mean(), gaze[:, axis].std() + 1e-12
         offset = (gaze[:, axis] - middle) / scale
         features = np.column_stack([x[:, :3] / 0.3, np.ones(len(x)), offset, offset**2])
-        *place, level, linear, square = ridge(features, logs[:, axis], np.ones(len(x)), 0.02 * len(x))
+        *place, level, linear, square = ridge(
+            features, logs[:, axis], np.ones(len(x)), 0.02 * len(x)
+        )
         square = max(square, 0.0)
         power = np.polynomial.Polynomial([level, linear, square], [middle - scale, middle + scale])
         coefficients = power.convert().coef

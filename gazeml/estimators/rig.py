@@ -156,7 +156,11 @@ class RigEstimator(GazeEstimator):
         with torch.no_grad():
             origins, sights = (part.numpy().T for part in module.rays(torch.tensor(x)))
         turns = np.degrees(np.linalg.norm(sights[1:] - sights[0], axis=2)).T / 1e-5
-        values = (origins[0] @ to_head.T, sights[0] @ to_head.T, turns * inputs.eye_units[:, 1].reshape(-1, 2))
+        values = (
+            origins[0] @ to_head.T,
+            sights[0] @ to_head.T,
+            turns * inputs.eye_units[:, 1].reshape(-1, 2),
+        )
         names = ["x", "y", "z", "sight_x", "sight_y", "sight_z", "deg_per_unit_x", "deg_per_unit_y"]
         return pd.DataFrame(np.hstack(values), pd.Index(self._eye_names, name="eye"), names)
 

@@ -10,7 +10,7 @@ from gazeml.errors import GazemlError
 def check_number(
     owner: object, name: str, least: float, *, whole: bool = False, auto: bool = False
 ) -> None:
-    """Refuse a setting that is not a number of at least `least`, or "auto" where that is allowed."""
+    """Refuse a setting that is not a number of at least `least`, or an allowed "auto"."""
     value = getattr(owner, name)
     if auto and isinstance(value, str) and value == "auto":
         return

@@ -37,7 +37,9 @@ def _strays(slips: Floats, noise: Floats) -> tuple[Mask, Floats]:
         expected[1:-1] = np.median([slips[:-2], slips[1:-1], slips[2:]], axis=0)
         inner = expected if len(slips) > 3 else slips
         for end, near, far in ((0, 1, 2), (-1, -2, -3)):  # Tukey's rule lets a trend run on
-            expected[end] = np.median([slips[end], inner[near], 3 * inner[near] - 2 * inner[far]], axis=0)
+            expected[end] = np.median(
+                [slips[end], inner[near], 3 * inner[near] - 2 * inner[far]], axis=0
+            )
     squares = np.sum((slips - expected) ** 2, axis=1)
     strays = squares > _SURPRISE * noise
     return strays & ~strays.all(), squares

@@ -7,9 +7,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.stats import chi2
 
-from gazeml import schema
 from gazeml.errors import GazemlError
-from gazeml.fitting.robust import robust_weights
 from gazeml.fitting.rows import Rows, spread_out
 from gazeml.geometry.screen import Screen
 from gazeml.geometry.sight import degrees_between, is_placed, sight_lines
@@ -29,11 +27,13 @@ from gazeml.runtime.spread import (
     Spread,
 )
 from gazeml.schema import Floats, Indices
-import os
-E=lambda k,d: eval(os.environ.get(k,str(d)))
 
 UNSCALED = Spread(np.ones((2, 5)), 1.0)
 _TAILS = 5.0  # degrees of freedom of the Student's t that errors are taken to follow
+#: Of a typical row's variance: fixation noise, eccentricity, the eyes' disagreement, the model.
+_USUAL_SHARES = np.array([0.55, 0.15, 0.1, 0.2])
+_LATITUDE = 0.7  # how far the log of a share may stray from the usual one
+_SLIP = 0.3  # likely slip after calibration, as a share of a typical row's variance
 
 
 def held_out_parts(
@@ -66,8 +66,8 @@ def _mix(squares: Floats, terms: Floats, usual: Floats, worth: float) -> Floats:
         data = 0.5 * np.log(variance) + 0.5 * (_TAILS + 1) * np.log1p(ratio)
         slope = (0.5 - 0.5 * (_TAILS + 1) * ratio / (1 + ratio)) / variance
         away = logs - centre
-        away = (away - away.mean(axis=1, keepdims=True)) / E("PS",0.7)
-        gradient = worth * np.mean(slope[..., None] * pieces, axis=0) + away / E("PS",0.7)
+        away = (away - away.mean(axis=1, keepdims=True)) / _LATITUDE
+        gradient = worth * np.mean(slope[..., None] * pieces, axis=0) + away / _LATITUDE
         return worth * data.mean(axis=0).sum() + 0.5 * np.sum(away**2), gradient.ravel()
 
     bounds = np.column_stack([centre.ravel() - 10, centre.ravel() + 10])
@@ -92,7 +92,7 @@ def fit_spread(parts: Floats, rows: Rows) -> tuple[Spread, float]:
     terms = np.stack([*(gain * f[:, None] for f in factors), parts[:, MODEL : MODEL + 2]], axis=2)
     used = np.median(terms, axis=0).min(axis=0) > 1e-12 * np.median(errors**2)
     used[0] = True
-    usual = np.array(E("US",[0.55, 0.15, 0.1, 0.2]))[used]
+    usual = _USUAL_SHARES[used]
     weights = np.zeros((2, 4))
     weights[:, used] = _mix(errors**2, terms[..., used], usual / usual.sum(), rows.worth)
     weights[:, 3] = np.sqrt(weights[:, 3].prod())
@@ -100,11 +100,11 @@ def fit_spread(parts: Floats, rows: Rows) -> tuple[Spread, float]:
     # Errors have heavier tails than a normal law. The bars are as wide as its 95% region needs.
     variance = np.sum(terms * weights, axis=2)
     distances = np.sum(errors**2 / variance, axis=1)
-    levels = np.array(E("LV",[0.5, 0.8, 0.9]))
+    levels = np.array([0.5, 0.8, 0.9])
     scale = max(np.max(np.quantile(distances, levels) / chi2.ppf(levels, 2)), 1e-12)
     weights *= scale * (1 + 4 / rows.worth)
     typical = np.median(variance / gain, axis=0) * scale
-    slip = E("SL",0.3) * typical.mean()
+    slip = _SLIP * typical.mean()
     duration = 120.0 if rows.time is None else max(np.ptp(rows.time), 30.0)
     table = np.column_stack([weights[:, 0], [slip] * 2, weights[:, 1:3], [one_eye] * 2])
     return Spread(table, float(weights[0, 3])), float(slip / duration)
@@ -140,7 +140,9 @@ def radius(
     return np.degrees(np.sqrt(mean * quantile))
 
 
-def summarise(table: pd.DataFrame, gaze: Floats, uv: Floats, screen: Screen | None) -> dict[str, float]:
+def summarise(
+    table: pd.DataFrame, gaze: Floats, uv: Floats, screen: Screen | None
+) -> dict[str, float]:
     """The error of held-out predictions."""
     errors = np.linalg.norm(gaze - uv, axis=1)
     lost = np.isnan(errors)

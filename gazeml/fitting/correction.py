@@ -13,20 +13,27 @@ from gazeml.fitting.rows import Rows
 from gazeml.fitting.solver import Problem, Solution, solve
 from gazeml.runtime.basis import Basis
 from gazeml.runtime.rays import PER_EYE, PER_SCREEN
-import os
+
 _OUTLIER = 5.0  # typical errors
-_CHARGE = float(os.environ.get("CH",0))
+_CHARGE = 0.3  # for each effective parameter and independent observation, as a share of the error
 
 
 class Correction:
     """A basis for each eye, and the strength of the GP that it spans, in radians."""
 
     def __init__(
-        self, problem: Problem, solution: Solution, kernel: str, lengths: Sequence[float], count: int
+        self,
+        problem: Problem,
+        solution: Solution,
+        kernel: str,
+        lengths: Sequence[float],
+        count: int,
     ) -> None:
         inputs = correction_inputs(problem.x[:, 0]).numpy()
         squares = solution.errors.square().sum(0)
-        good = ((problem.weights > 0) & (squares < _OUTLIER**2 * problem.typical(solution.errors)))[0].numpy()
+        good = ((problem.weights > 0) & (squares < _OUTLIER**2 * problem.typical(solution.errors)))[
+            0
+        ].numpy()
         good = np.where(good.sum(1, keepdims=True) >= count, good, True)
         self.inducing = [
             Inducing(kernel, np.array(lengths), own[kept], count)
@@ -43,14 +50,21 @@ class Correction:
         blocks = information[first:, first:].reshape(m, eyes, 2, m, eyes, 2)
         precisions = torch.einsum("ieajea->eij", blocks) / 2 + torch.eye(m) / self.strength**2
         roots = [np.pad(covariance_root(precision).numpy(), (1, 0)) for precision in precisions]
-        weights = np.pad(unknowns[first:].reshape(m, eyes, 2).permute(1, 2, 0).numpy(), ((0, 0), (0, 0), (1, 0)))
+        weights = np.pad(
+            unknowns[first:].reshape(m, eyes, 2).permute(1, 2, 0).numpy(), ((0, 0), (0, 0), (1, 0))
+        )
         constant = np.zeros((1, 2), np.intp)  # the geometry has the trend, so its weight is zero
         variances = np.full(eyes, self.strength**2)
         return to_basis(constant, self.inducing, variances, list(weights), [r.T @ r for r in roots])
 
 
 def _scores(
-    rows: Rows, problem: Problem, solution: Solution, features: Tensor, geometry: Tensor, strengths: Sequence[float]
+    rows: Rows,
+    problem: Problem,
+    solution: Solution,
+    features: Tensor,
+    geometry: Tensor,
+    strengths: Sequence[float],
 ) -> list[float]:
     """The held-out error at each strength, with the model taken as linear about `solution`.
 
@@ -92,9 +106,9 @@ def fit_correction(
 ) -> tuple[Correction, Problem, Solution]:
     """Choose a basis and a strength on held-out blocks, then refit the geometry along with it."""
     geometry = problem.jacobian(solution.unknowns)[:, :, : PER_SCREEN + PER_EYE]
-    scores = np.array([_scores(rows, problem, solution, c.features, geometry, strengths) for c in candidates])
-    import os
-    if os.environ.get("V"): print(scores.round(2))
+    scores = np.array(
+        [_scores(rows, problem, solution, c.features, geometry, strengths) for c in candidates]
+    )
     best, strength = np.unravel_index(np.nan_to_num(scores, nan=np.inf).argmin(), scores.shape)
     correction = candidates[best]
     correction.strength = strengths[strength]

@@ -14,11 +14,12 @@ from gazeml.fitting.rows import Rows
 from gazeml.fitting.solver import Problem, Solution, solve
 from gazeml.runtime.basis import Basis, empty_basis
 from gazeml.runtime.inputs import HEAD_INPUTS
-from gazeml.runtime.rays import PER_EYE, PER_SCREEN, Rays
+from gazeml.runtime.rays import PER_EYE, PER_SCREEN, SCREEN_TURN, Rays
 from gazeml.schema import Floats
 
 _SEARCH_ROWS = 120
 _FOLD_ROWS = 1000
+_USUAL_ERROR = 1.0  # degrees
 
 
 def make_problem(rows: Rows, setup: Setup, mean: Floats) -> Problem:
@@ -34,42 +35,47 @@ def make_problem(rows: Rows, setup: Setup, mean: Floats) -> Problem:
         prior_mean=torch.tensor(mean),
         prior_precision=torch.tensor(prior_precision(setup, eyes)),
         features=x.new_empty((eyes, len(rows.x), 0)),
+        usual_error=float(np.radians(_USUAL_ERROR) * setup.distance * setup.screen[0]),
     )
 
 
-def _starts(rows: Rows, setup: Setup, looking: Floats | None) -> Floats:
-    """Prior means to start from: the 24 turns of a cube, wherever something is unknown."""
-    eyes, same = (rows.x.shape[1] - HEAD_INPUTS) // 2, Rotation.identity()
-    if setup.centre is None:
-        turns = Rotation.create_group("O") if setup.head_moves else [same]
-        return np.array([prior_mean(setup, eyes, turn, turn) for turn in turns])
-    if looking is None:
-        middle = (np.median(rows.uv, axis=0) - setup.screen[2:4]) / setup.screen[:2]
-        looking = setup.centre + np.array([*middle, 0])
-    sight = Rotation.align_vectors([looking], [[0, 0, 1]])[0]
-    return prior_mean(setup, eyes, same, sight)[None]
+def _find_screen(rows: Rows, setup: Setup) -> Tensor:
+    """The pose of a screen that was not measured: the best fit from the 24 turns of a cube."""
+    turns = Rotation.create_group("O")
+    means = np.array([prior_mean(setup, rows.eyes, turn, turn) for turn in turns])
+    problem = make_problem(rows, setup, means)
+    unknowns = problem.prior_mean
+    for iterations, survivors in ((6, 4), (12, 1)):
+        found = solve(problem, unknowns, iterations, tolerance=0.3)
+        best = found.cost.argsort(stable=True)[:survivors]
+        unknowns = found.unknowns[best]
+        problem = replace(problem, prior_mean=problem.prior_mean[best])
+    return unknowns[0, :PER_SCREEN]
 
 
 def fit_geometry(
     rows: Rows, setup: Setup, looking: Floats | None = None
 ) -> tuple[Problem, Solution]:
-    """Try every start on a few rows, and refine the best on all."""
-    means = _starts(rows, replace(setup, sphere=False), looking)
-    few = rows.thinned(_SEARCH_ROWS)
-    problem = make_problem(few, replace(setup, sphere=False), means)
-    unknowns = problem.prior_mean
-    for iterations, survivors in ((6, 4), (15, 1)):
-        found = solve(problem, unknowns, iterations, tolerance=0.3)
-        best = found.cost.argsort(stable=True)[:survivors]
-        unknowns, problem = found.unknowns[best], replace(problem, prior_mean=problem.prior_mean[best])
+    """Find the screen on a few rows, start with eyes that face it, and refine on all rows.
 
-    mean = problem.prior_mean.numpy()
-    if setup.sphere:
-        usual = prior_mean(setup, 1, Rotation.identity(), Rotation.identity())[-1]
-        perspectives = slice(PER_SCREEN + PER_EYE - 1, None, PER_EYE)
-        mean[:, perspectives] = unknowns[:, perspectives] = usual
+    `looking` is a first guess at the line of sight, for a screen that was measured.
+    """
+    few, facing, pose = rows.thinned(_SEARCH_ROWS), Rotation.identity(), None
+    sight = facing
+    if setup.centre is not None:
+        middle = (np.median(rows.uv, axis=0) - setup.screen[2:4]) / setup.screen[:2]
+        looking = setup.centre + np.array([*middle, 0]) if looking is None else looking
+        sight = Rotation.align_vectors([looking], [[0, 0, 1]])[0]
+    elif setup.head_moves:
+        pose = _find_screen(few, replace(setup, sphere=False))
+        facing = sight = Rotation.from_mrp(pose[SCREEN_TURN:].numpy() / 4)
+    mean = prior_mean(setup, rows.eyes, facing, sight)[None]
+    start = torch.tensor(mean)
+    if pose is not None:
+        start[0, :PER_SCREEN] = pose
+    start = solve(make_problem(few, setup, mean), start, 15, tolerance=0.3).unknowns
     problem = make_problem(rows, setup, mean)
-    return problem, solve(problem, unknowns, 60)
+    return problem, solve(problem, start, 60)
 
 
 def with_passing(rows: Rows, problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
@@ -94,7 +100,9 @@ def fit_folds(rows: Rows, problem: Problem, solution: Solution) -> Solution:
         weights=problem.weights[..., kept] * others[:, None] * kept.step,
         features=problem.features[:, kept],
     )
-    return solve(thin, solution.unknowns.expand(len(others), -1), 4, tolerance=0.5)
+    # With few rows, a fit must run its course, or it would remember the rows that it left out.
+    iterations, tolerance = (4, 0.5) if len(rows.x) > _SEARCH_ROWS else (30, 0.01)
+    return solve(thin, solution.unknowns.expand(len(others), -1), iterations, tolerance)
 
 
 def eye_shares(problem: Problem, solution: Solution) -> Floats:
@@ -112,7 +120,11 @@ def eye_shares(problem: Problem, solution: Solution) -> Floats:
 
 
 def to_rays(
-    setup: Setup, unknowns: Tensor, information: Tensor, shares: Floats, correction: Basis | None = None
+    setup: Setup,
+    unknowns: Tensor,
+    information: Tensor,
+    shares: Floats,
+    correction: Basis | None = None,
 ) -> Rays:
     """One fit as the runtime's arrays."""
     count = PER_SCREEN + PER_EYE * len(shares)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import gpytorch
 import numpy as np
 import torch
+from linear_operator import to_linear_operator
 from scipy.optimize import minimize
 from torch import Tensor
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
@@ -20,13 +21,11 @@ from gazeml.fitting.robust import robust_weights
 from gazeml.fitting.rows import Rows, spread_out
 from gazeml.runtime.basis import Basis
 from gazeml.schema import Floats, Indices
-import os
-E=lambda k,d: eval(os.environ.get(k,str(d)))
 
 #: The prior variance of the trend's coefficients, with inputs and targets standardised.
 TREND_VARIANCE = 1.0
-_STRETCHES = E("ST",(1.0, 2.0))
-_NOISE_FACTORS = E("NF",(0.3, 1.0, 3.0, 10.0, 30.0, 100.0))
+_STRETCHES = (1.0, 2.0)
+_NOISE_FACTORS = (0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ class ExactModel(gpytorch.models.ExactGP):
         )
         self.double()
         self.kernel.outputscale, self.likelihood.noise = 0.3, 0.003
-        length_prior = priors.NormalPrior(np.log(settings.length_scale), E("LS",1.0))
+        length_prior = priors.NormalPrior(np.log(settings.length_scale), 1.0)
         self.kernel.base_kernel.register_prior("length", length_prior, "raw_lengthscale")
         self.kernel.register_prior("scale", priors.NormalPrior(np.log(0.3), 1.5), "raw_outputscale")
 
@@ -77,7 +76,6 @@ class ExactModel(gpytorch.models.ExactGP):
         mean = covariance.new_zeros(covariance.shape[:-1])
         return gpytorch.distributions.MultivariateNormal(mean, to_linear_operator(covariance))
 
-from linear_operator import to_linear_operator
 
 def find_hyperparameters(x: Floats, y: Floats, settings: Settings) -> list[Hyperparameters]:
     """Maximise the marginal likelihood of `y` (n, axes), times the priors."""
@@ -95,7 +93,7 @@ def find_hyperparameters(x: Floats, y: Floats, settings: Settings) -> list[Hyper
     bounds[2:, 0] = start[2:] - 4
     # Left to itself, gpytorch turns to random approximations above 800 rows.
     with gpytorch.settings.fast_computations(False, False, False):
-        best = minimize(loss, start, jac=True, bounds=bounds, options={"maxfun": E("MF",25), "ftol": 1e-4})
+        best = minimize(loss, start, jac=True, bounds=bounds, options={"maxfun": 25, "ftol": 1e-4})
     vector_to_parameters(torch.tensor(best.x), parameters)
     found = (model.kernel.base_kernel.lengthscale, model.kernel.outputscale, model.likelihood.noise)
     lengths, variances, noises = (value.detach().numpy() for value in found)
@@ -114,8 +112,12 @@ class Axis:
         self.found, self.y = found, y
         exact = len(y) <= settings.n_inducing
         order = np.sort(np.argsort(-weights)[: max((weights > 0.2).sum(), settings.n_inducing)])
-        self.inducing = Inducing(settings.kernel, found.lengths, rows.x if exact else rows.x[order], settings.n_inducing)
-        self.features = np.column_stack([np.ones(len(y)), rows.x, self.inducing.features(rows.x), rows.passing])
+        self.inducing = Inducing(
+            settings.kernel, found.lengths, rows.x if exact else rows.x[order], settings.n_inducing
+        )
+        self.features = np.column_stack(
+            [np.ones(len(y)), rows.x, self.inducing.features(rows.x), rows.passing]
+        )
         self.kept = self.features.shape[1] - rows.passing.shape[1]
         self.precision = np.full(self.features.shape[1], 1 / found.variance)
         self.precision[: 1 + rows.x.shape[1]] = 1 / TREND_VARIANCE
@@ -130,14 +132,16 @@ class Axis:
     def choose_noise(self, noises: Floats) -> float:
         """Take the noise with the least held-out error, and return that error."""
         errors = [self.blocks.held_out_error(noise * self.precision) for noise in noises]
-        if os.environ.get("V"): print(np.round(errors,1), self.found)
         self.noise = noises[np.argmin(errors)]
         return min(errors)
 
     def posterior(self, without: int | None = None) -> tuple[Floats, Floats]:
         """The mean and covariance of the weights."""
         penalties = self.noise * self.precision
-        mean, covariance = self.blocks.mean(penalties, without), self.blocks.covariance(penalties, without)
+        mean, covariance = (
+            self.blocks.mean(penalties, without),
+            self.blocks.covariance(penalties, without),
+        )
         return mean[: self.kept], self.noise * covariance[: self.kept, : self.kept]
 
     def errors(self) -> Floats:
@@ -145,7 +149,9 @@ class Axis:
         return self.y - self.features @ self.blocks.mean(self.noise * self.precision)
 
 
-def export(axes: list[Axis], terms: Indices, middle: Floats, scale: float, without: int | None) -> Basis:
+def export(
+    axes: list[Axis], terms: Indices, middle: Floats, scale: float, without: int | None
+) -> Basis:
     """The runtime's arrays, in pixels."""
     means, covariances = zip(*(axis.posterior(without) for axis in axes), strict=True)
     weights = np.array(means)[:, None] * scale
@@ -163,14 +169,20 @@ def fit_gp(rows: Rows, settings: Settings) -> list[Basis]:
     if settings.robust:  # a stiff model, which cannot bend to the outliers, finds them
         features, degrees = polynomial_features(polynomial_terms(inputs, 2), rows.x)
         weights = trust(features, y, np.where(degrees > 1, 1e-3 * n + 1, 1e-5 * n))
-    good = np.flatnonzero(weights > E("G",0.25))
+    good = np.flatnonzero(weights > 0.25)
     few = good[spread_out(len(good), settings.n_search)]
 
     axes = []
     for axis, found in enumerate(find_hyperparameters(rows.x[few], y[few], settings)):
         noises = found.noise * np.array(_NOISE_FACTORS) * n / len(few)
         candidates = [
-            Axis(rows, y[:, axis], weights, Hyperparameters(found.lengths * stretch, found.variance, found.noise), settings)
+            Axis(
+                rows,
+                y[:, axis],
+                weights,
+                Hyperparameters(found.lengths * stretch, found.variance, found.noise),
+                settings,
+            )
             for stretch in _STRETCHES
         ]
         axes.append(min(candidates, key=lambda candidate: candidate.choose_noise(noises)))
@@ -179,4 +191,7 @@ def fit_gp(rows: Rows, settings: Settings) -> list[Basis]:
         for fitted in axes:
             fitted.weigh(rows, weights)
     terms = polynomial_terms(inputs, 1)
-    return [export(axes, terms, middle, scale, without) for without in (None, *range(rows.folds.max() + 1))]
+    return [
+        export(axes, terms, middle, scale, without)
+        for without in (None, *range(rows.folds.max() + 1))
+    ]

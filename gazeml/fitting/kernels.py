@@ -89,7 +89,10 @@ def to_basis(
         matrices.append(np.vstack([mean, (vectors * np.sqrt(np.abs(values))).T]) @ whitening)
         signs.append(np.sign(values))
     if inducing:
-        kernel, scales = KERNELS.index(inducing[0].name), np.array([1 / i.lengths for i in inducing])
+        kernel, scales = (
+            KERNELS.index(inducing[0].name),
+            np.array([1 / i.lengths for i in inducing]),
+        )
         centres = np.array([(i.points / i.lengths).T for i in inducing], order="C")
     else:
         kernel, scales, centres = 0, np.empty((len(signs), 0)), np.empty((len(signs), 0, 0))

@@ -36,4 +36,4 @@ def passing_effects(time: Floats | None, uv: Floats) -> Floats:
         return np.empty((len(uv), 0))
     orders = np.arange(1, _WAVES + 1)
     waves = np.cos(np.pi * np.outer((time - time[0]) / np.ptp(time), orders)) / orders
-    return np.column_stack([_velocity(time, uv), _SLIP*(waves - waves.mean(axis=0))])
+    return np.column_stack([_velocity(time, uv), _SLIP * (waves - waves.mean(axis=0))])

@@ -35,6 +35,8 @@ def fit_polynomial(
     bases = []
     for without in (None, *range(rows.folds.max() + 1)):
         means = [axis.mean(p, without)[None] for axis, p in fits]
-        covariances = [a.covariance(p, without) * s / worth for (a, p), s in zip(fits, noise, strict=True)]
+        covariances = [
+            a.covariance(p, without) * s / worth for (a, p), s in zip(fits, noise, strict=True)
+        ]
         bases.append(to_basis(terms, None, np.zeros(2), means, covariances))
     return bases, chosen

@@ -30,7 +30,9 @@ def trust(features: Floats, y: Floats, penalties: Floats, iterations: int = 8) -
     """Robust weights for the rows, by reweighted ridge regression of `y` (n, outputs)."""
     weights = np.ones(len(y))
     for _ in range(iterations):
-        weights = robust_weights(np.sum((y - features @ ridge(features, y, weights, penalties)) ** 2, axis=1))
+        weights = robust_weights(
+            np.sum((y - features @ ridge(features, y, weights, penalties)) ** 2, axis=1)
+        )
     return weights
 
 
@@ -70,5 +72,6 @@ class Blocks:
     def held_out_error(self, penalties: Floats) -> float:
         """The weighted sum of absolute errors, each block predicted from the others."""
         return sum(
-            w @ np.abs(y - f @ self.mean(penalties, fold)) for fold, (f, y, w) in enumerate(self.parts)
+            w @ np.abs(y - f @ self.mean(penalties, fold))
+            for fold, (f, y, w) in enumerate(self.parts)
         )

@@ -4,6 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from gazeml.runtime.inputs import HEAD_INPUTS
 from gazeml.schema import Floats, Indices
 
 
@@ -17,12 +18,19 @@ class Rows(NamedTuple):
     passing: Floats  # (n, k): see `passing.passing_effects`
     worth: float  # how many independent observations all the rows amount to
 
+    @property
+    def eyes(self) -> int:
+        """How many eyes the inputs hold."""
+        return (self.x.shape[1] - HEAD_INPUTS) // 2
+
     def thinned(self, count: int) -> Self:
         """At most `count` rows, evenly spread. Neighbours are nearly copies, so little is lost."""
         kept = spread_out(len(self.x), count)
         time = None if self.time is None else self.time[kept]
         worth = min(self.worth, len(kept))
-        return type(self)(self.x[kept], self.uv[kept], self.folds[kept], time, self.passing[kept], worth)
+        return type(self)(
+            self.x[kept], self.uv[kept], self.folds[kept], time, self.passing[kept], worth
+        )
 
 
 def spread_out(total: int, count: int) -> Indices:

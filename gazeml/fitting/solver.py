@@ -11,6 +11,9 @@ from gazeml.runtime.rays import PER_EYE, PER_SCREEN
 
 #: Errors below this many pixels are not told apart, so exact data leaves the priors some weight.
 _FINEST = 1e-3
+_FITTED_ROWS = 7  # about half the parameters that data determines
+#: Gives a row at the median error the weight that normal errors would (their median square is 1.4).
+_SHARPNESS = (HALF_WEIGHT**2 + 1) * 1.4
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Problem:
     prior_mean: Tensor  # (batch, unknowns)
     prior_precision: Tensor  # (unknowns, unknowns)
     features: Tensor  # (eyes, n, m)
+    usual_error: float  # in pixels, of eye trackers at large
 
     @property
     def columns(self) -> Tensor:
@@ -35,7 +39,11 @@ class Problem:
         eyes, _, m = self.features.shape
         screen = torch.arange(PER_SCREEN).expand(eyes, -1)
         own = PER_SCREEN + torch.arange(eyes * PER_EYE).reshape(eyes, -1)
-        linear = own.max() + 1 + torch.arange(eyes * 2 * m).reshape(m, eyes, 2).permute(1, 2, 0).flatten(1)
+        linear = (
+            own.max()
+            + 1
+            + torch.arange(eyes * 2 * m).reshape(m, eyes, 2).permute(1, 2, 0).flatten(1)
+        )
         return torch.cat([screen, own, linear], dim=1)
 
     def extended(self, features: Tensor, strength: float) -> "Problem":
@@ -85,20 +93,26 @@ class Problem:
         return torch.cat([geometry, linear.flatten(2, 3)], dim=2)
 
     def typical(self, errors: Tensor) -> Tensor:
-        """The median squared error of each fit, (batch, 1, 1)."""
-        squares = errors.square().sum(0).where(self.weights > 0, torch.nan)
-        return squares.flatten(1).nanmedian(1).values.clamp(min=_FINEST**2)[:, None, None]
+        """The median squared error of each fit, (batch, 1, 1).
+
+        The parameters can pass through a few rows exactly. Where those are much of the data, a
+        higher quantile is taken, and no less than is usual.
+        """
+        squares = errors.square().sum(0).where(self.weights > 0, torch.nan).flatten(1)
+        share = min(_FITTED_ROWS / self.x.shape[-1], 1.0)
+        least = max(self.usual_error * share**2, _FINEST)
+        return squares.nanquantile((1 + share) / 2, dim=1).clamp(min=least**2)[:, None, None]
 
     def precisions(self, errors: Tensor, typical: Tensor) -> Tensor:
         """Each row's weight in the normal equations of the robust loss."""
         squares = errors.square().sum(0)
-        return self.weights * (HALF_WEIGHT**2 + 1) * 1.4 / (HALF_WEIGHT**2 * typical + squares)
+        return self.weights * _SHARPNESS / (HALF_WEIGHT**2 * typical + squares)
 
     def cost(self, unknowns: Tensor, errors: Tensor, typical: Tensor) -> Tensor:
         """Twice the negative log posterior of each fit, up to a constant."""
         loss = torch.log(errors.square().sum(0) + HALF_WEIGHT**2 * typical)
         away = unknowns - self.prior_mean
-        data = (self.weights * loss).sum((1, 2)) * (HALF_WEIGHT**2 + 1) * 1.4
+        data = (self.weights * loss).sum((1, 2)) * _SHARPNESS
         return (data + (away @ self.prior_precision * away).sum(1)).nan_to_num(torch.inf)
 
     def normal_equations(
@@ -109,13 +123,18 @@ class Problem:
         blocks = weighted @ jacobian.flatten(3).mT
         slopes = weighted @ errors.permute(1, 2, 0, 3).flatten(2)[..., None]
         size = len(self.prior_precision)
-        hessian, gradient = blocks.new_zeros(len(blocks), size, size), blocks.new_zeros(len(blocks), size)
+        hessian, gradient = (
+            blocks.new_zeros(len(blocks), size, size),
+            blocks.new_zeros(len(blocks), size),
+        )
         for eye, columns in enumerate(self.columns):
             hessian[:, columns[:, None], columns] += blocks[:, eye]
             gradient[:, columns] += slopes[:, eye, :, 0]
         return hessian, gradient
 
-    def posterior(self, unknowns: Tensor, hessian: Tensor, gradient: Tensor) -> tuple[Tensor, Tensor]:
+    def posterior(
+        self, unknowns: Tensor, hessian: Tensor, gradient: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """Add the priors to normal equations."""
         pull = (unknowns - self.prior_mean) @ self.prior_precision
         return hessian + self.prior_precision, gradient - pull

@@ -134,7 +134,13 @@ def _trace(
             swing = times(reach, unrotate(eye_turn, head))
             by_a, by_b = dot(swing, da), dot(swing, db)
             _add(jacobian, SCREEN_CENTRE, column, -share, world)
-            _add(jacobian, SCREEN_TURN, column, share, turn_gradient(screen_turn, cross(world, lever)))
+            _add(
+                jacobian,
+                SCREEN_TURN,
+                column,
+                share,
+                turn_gradient(screen_turn, cross(world, lever)),
+            )
             _add(jacobian, first + EYE_POSITION, column, share, head)
             torque = turn_gradient(eye_turn, cross(in_head, head))
             _add(jacobian, first + EYE_TURN, column, share * reach, torque)
