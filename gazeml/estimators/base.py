@@ -50,6 +50,7 @@ class GazeEstimator(RegressorMixin, BaseEstimator, ABC):
     """
 
     _uses_eyes: ClassVar[bool] = True
+    _usual_slip: ClassVar[float] = 0.0  # radians; a regression knows no angles
     _saved: ClassVar[tuple[str, ...]] = (
         "_fitted",
         "_slip_rate",
@@ -95,7 +96,7 @@ class GazeEstimator(RegressorMixin, BaseEstimator, ABC):
             core, *folds = self._fit_cores(calibration, rows.thinned(self.max_rows))
             raw = [schema.column(X, name)[calibration.usable] for name in calibration.columns]
             held_out = held_out_parts(calibration.inputs, folds, raw, rows.folds)
-            spread, self._slip_rate = fit_spread(held_out, rows)
+            spread, self._slip_rate = fit_spread(held_out, rows, self._usual_slip)
         self._fitted = Fitted(calibration.inputs, NO_DRIFT, core, spread)
         self.columns_ = calibration.columns
         self.n_rows_used_, self.n_rows_skipped_ = len(rows.x), len(X) - len(rows.x)

@@ -66,6 +66,7 @@ class RigEstimator(GazeEstimator):
     """
 
     _saved = (*GazeEstimator._saved, "_eye_names", "held_", "distance_known_")
+    _usual_slip = float(np.radians(0.3))
     screen: Screen | None
 
     def _screen(self) -> Screen:

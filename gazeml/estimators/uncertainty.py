@@ -33,7 +33,9 @@ _TAILS = 5.0  # degrees of freedom of the Student's t that errors are taken to f
 #: Of a typical row's variance: fixation noise, eccentricity, the eyes' disagreement, the model.
 _USUAL_SHARES = np.array([0.55, 0.15, 0.1, 0.2])
 _LATITUDE = 0.7  # how far the log of a share may stray from the usual one
-_SLIP = 0.3  # likely slip after calibration, as a share of a typical row's variance
+# Held-out blocks lie within the calibration. Later data does not, and is allowed two things more.
+_SLIP = 0.35  # further slip, as a share of a typical row's variance
+_LEAST_MODEL_WEIGHT = 4.0  # the model's own spread counts at least double
 
 
 def held_out_parts(
@@ -75,8 +77,12 @@ def _mix(squares: Floats, terms: Floats, usual: Floats, worth: float) -> Floats:
     return np.exp(found.x.reshape(centre.shape)) / sizes
 
 
-def fit_spread(parts: Floats, rows: Rows) -> tuple[Spread, float]:
-    """Scale the error bars on held-out predictions. Also gives slip's variance per second."""
+def fit_spread(parts: Floats, rows: Rows, usual_slip: float) -> tuple[Spread, float]:
+    """Scale the error bars on held-out predictions. Also gives slip's variance per second.
+
+    `usual_slip` is a standard deviation in the eye's direction, which even a perfect calibration
+    cannot rule out.
+    """
     known = np.flatnonzero(np.isfinite(parts[:, STD:CORRELATION]).all(axis=1))
     if len(known) < len(parts) / 2:
         raise GazemlError(
@@ -104,10 +110,10 @@ def fit_spread(parts: Floats, rows: Rows) -> tuple[Spread, float]:
     scale = max(np.max(np.quantile(distances, levels) / chi2.ppf(levels, 2)), 1e-12)
     weights *= scale * (1 + 4 / rows.worth)
     typical = np.median(variance / gain, axis=0) * scale
-    slip = _SLIP * typical.mean()
+    slip = _SLIP * typical.mean() + usual_slip**2
     duration = 120.0 if rows.time is None else max(np.ptp(rows.time), 30.0)
     table = np.column_stack([weights[:, 0], [slip] * 2, weights[:, 1:3], [one_eye] * 2])
-    return Spread(table, float(weights[0, 3])), float(slip / duration)
+    return Spread(table, max(float(weights[0, 3]), _LEAST_MODEL_WEIGHT)), float(slip / duration)
 
 
 def covariances(parts: Floats, *, model_only: bool = False) -> Floats:
