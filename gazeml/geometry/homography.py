@@ -27,13 +27,6 @@ def project(matrix: Floats, points: ArrayLike) -> Floats:
     return mapped[..., :2] / mapped[..., 2:]
 
 
-def slopes(matrices: Floats, points: Floats) -> Floats:
-    """The derivatives (n, 2, 2) of `project` at points (n, 2)."""
-    depth = np.sum(matrices[:, 2, :2] * points, axis=1) + matrices[:, 2, 2]
-    bend = project(matrices, points)[:, :, None] * matrices[:, 2:, :2]
-    return (matrices[:, :2, :2] - bend) / depth[:, None, None]
-
-
 def shift(x: float, y: float) -> Floats:
     """The homography that adds (x, y)."""
     return np.array([[1, 0, x], [0, 1, y], [0, 0, 1.0]])

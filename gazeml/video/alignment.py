@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gazeml.schema import Floats
 from gazeml.geometry.homography import project, shift
+from gazeml.schema import Floats
 from gazeml.video.content import Content, corners, zoom_and_roll
 from gazeml.video.images import Image, blur, cv2, shrink
 

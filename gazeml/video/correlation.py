@@ -1,12 +1,12 @@
-"""Rough matches of a frame to the content, by normalised cross-correlation of band-passed images."""
+"""Rough matches of a frame to the content, by band-passed, normalised cross-correlation."""
 
 import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from gazeml.schema import Floats
 from gazeml.geometry.homography import project, shift
+from gazeml.schema import Floats
 from gazeml.video.content import Content, corners, zoom_and_roll
 from gazeml.video.images import Image, blur, cv2, shrink
 

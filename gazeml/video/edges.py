@@ -145,7 +145,7 @@ def refine(image: Grey, ellipse: Ellipse) -> tuple[Ellipse, float, float, float,
     for _ in range(2):
         _cross(image, ellipse, max(0.025 * minor, min(0.1 * minor, 0.7)), points, levels)
         for i in range(count):
-            if not points[i, 0] == points[i, 0]:
+            if math.isnan(points[i, 0]):
                 levels[0, i] = levels[1, i] = levels[2, i] = math.nan
         inner = quantile(levels[0], 0.3)
         rough = quantile(levels[1], 0.6) - inner

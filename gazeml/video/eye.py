@@ -68,9 +68,7 @@ def track_eye(
     table = pd.DataFrame({schema.TIME: time, "frame": np.arange(len(rows))})
     table[ELLIPSE], table[schema.CONFIDENCE] = rows[:, 2:7], np.nan_to_num(confidence)
     if np.isnan(major).all():
-        warn(
-            f"{frames.path}: no pupil was found. It must be the video of one eye, with a dark pupil."
-        )
+        warn(f"{frames.path}: no pupil was found. Give a video of one eye, with a dark pupil.")
     else:
         spots = rows[:, len(_MEASURES) :].reshape(-1, MOST, 3)
         places = identify(spots, rows[:, 2:4], float(np.nanmedian(major)), reflections)

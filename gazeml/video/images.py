@@ -65,7 +65,7 @@ def read_image(path: str | os.PathLike[str]) -> Grey:
 
 
 def shrink(image: NDArray[Any], factor: float) -> tuple[NDArray[Any], Floats]:
-    """An image averaged down by about `factor`, and the matrix from its pixels to the original's."""
+    """An image averaged down by about `factor`, and the map from its pixels to the original's."""
     height, width = image.shape
     size = max(round(width / factor), 1), max(round(height / factor), 1)
     x, y = width / size[0], height / size[1]

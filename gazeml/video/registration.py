@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gazeml.errors import GazemlError
+from gazeml.geometry.homography import project
 from gazeml.schema import Floats
 from gazeml.video.alignment import Match, align
 from gazeml.video.bezel import without_bezel
-from gazeml.geometry.homography import project
 from gazeml.video.content import Content, zoom_and_roll
 from gazeml.video.correlation import reshift, search, separation
 from gazeml.video.images import Image, to_grey

@@ -44,7 +44,7 @@ def _step(frame: Frame, before: _State, schedule: Schedule) -> _State:
         if before.latest and not good():
             match = follow(image, schedule.content(row), before.latest)
             found += [(match, row)] if match else []
-    # A search costs as much as following for a second, so it is made less often as it keeps failing.
+    # A search costs as much as following for a second, so it grows rarer as it keeps failing.
     for row in rows if failures < 3 or failures % 5 == 0 else ():
         if not good():
             match = locate(image, schedule.content(row), thorough=failures % 50 == 0)

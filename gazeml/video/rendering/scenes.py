@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from gazeml.schema import Floats
 from gazeml.geometry.homography import project, shift
+from gazeml.schema import Floats
 from gazeml.video.images import Grey, blur, cv2
 
 RESOLUTION = 1024, 768
