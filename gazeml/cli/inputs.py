@@ -162,23 +162,17 @@ def _calibrating(
     """Align with no offset given: as the calibration before this recording was, or by a search."""
     from gazeml.preprocessing.align import align
     from gazeml.preprocessing.clock_offset import UndeterminedOffset
-    from gazeml.preprocessing.latency import clock_notes, noted_clock
-
-    def shares_clock(offset: float) -> bool:
-        return (
-            eye["time"].between(head["time"].min() + offset, head["time"].max() + offset).mean()
-            > 0.8
-        )
+    from gazeml.preprocessing.latency import clock_notes, noted_clock, shares_clock
 
     for earlier in arguments.recording_tables.values():
         clock = noted_clock(clock_notes(earlier), head)
-        if clock and "time" in eye and "time" in head and shares_clock(clock.offset):
+        if clock and "time" in eye and "time" in head and shares_clock(eye, head, clock.offset):
             given = {"head_offset": clock.offset, "head_rate_error": clock.rate_error}
             return align(eye, head, max_gap=arguments.max_gap, **given)
     try:
         return _place_head(arguments, eye, head, "auto", screen, None)
     except UndeterminedOffset as error:
-        if not shares_clock(0):
+        if not shares_clock(eye, head, 0):
             raise
         warn(f"{error} Their times overlap, so 0 is used.")
         return align(eye, head, max_gap=arguments.max_gap)

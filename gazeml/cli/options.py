@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from gazeml.geometry.screen import Screen
 
+_SCREEN = ("screen_size", "resolution", "corners", "distance", "screen_radius")
+
 
 def positive(text: str) -> float:
     """An argument type: a number above zero."""
@@ -36,15 +38,11 @@ def pair(text: str) -> tuple[float, float]:
     return positive(parts[0]), positive(parts[1])
 
 
-def add_screen(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+def add_screen(parser: argparse.ArgumentParser) -> None:
     """Add the options that `screen` reads."""
     group = parser.add_argument_group("screen")
-    group.add_argument(
-        "--screen-size", type=pair, metavar="WxH", required=required, help="the picture, in metres"
-    )
-    group.add_argument(
-        "--resolution", type=pair, metavar="WxH", required=required, help="in pixels"
-    )
+    group.add_argument("--screen-size", type=pair, metavar="WxH", help="the picture, in metres")
+    group.add_argument("--resolution", type=pair, metavar="WxH", help="in pixels")
     group.add_argument(
         "--corners",
         type=float,
@@ -62,15 +60,35 @@ def add_screen(parser: argparse.ArgumentParser, *, required: bool = True) -> Non
     group.add_argument(
         "--screen-radius", type=positive, metavar="M", help="of a curved screen, in metres"
     )
+    group.add_argument(
+        "--screen",
+        metavar="FILE.toml",
+        help="in place of all these: a screen with its pose, such as 'gazeml study' saves",
+    )
+
+
+def has_screen(arguments: argparse.Namespace) -> bool:
+    """Whether the options say anything of a screen."""
+    return any(getattr(arguments, name) for name in ("screen", *_SCREEN))
 
 
 def screen(arguments: argparse.Namespace) -> Screen:
     """The screen that the options describe."""
     from gazeml.errors import GazemlError
     from gazeml.geometry.screen import CylindricalScreen, Screen
+    from gazeml.io.screen_file import read_screen
 
+    if arguments.screen:
+        for name in (name for name in _SCREEN if getattr(arguments, name)):
+            raise GazemlError(
+                f"--screen is the whole screen. Leave out --{name.replace('_', '-')}."
+            )
+        return read_screen(arguments.screen)
     if arguments.screen_size is None or arguments.resolution is None:
-        raise GazemlError("Describe the screen: --screen-size 2.15x1.62 --resolution 1024x768.")
+        raise GazemlError(
+            "Describe the screen, as in --screen-size 2.15x1.62 --resolution 1024x768, or give "
+            "--screen FILE.toml."
+        )
     corners = arguments.corners and [arguments.corners[i : i + 3] for i in (0, 3, 6)]
     shared = arguments.screen_size, arguments.resolution, corners, arguments.distance
     if arguments.screen_radius:

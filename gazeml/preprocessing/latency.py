@@ -33,6 +33,12 @@ class HeadClock(NamedTuple):
         return eye_time - self.offset - since * (self.rate_error / (1 + self.rate_error))
 
 
+def shares_clock(eye: pd.DataFrame, head: pd.DataFrame, offset: float) -> bool:
+    """Whether, with this offset, the head's times span most of the eye's."""
+    start, end = head[schema.TIME].min() + offset, head[schema.TIME].max() + offset
+    return bool(eye[schema.TIME].between(start, end).mean() > 0.8)
+
+
 def checksum(head: pd.DataFrame) -> int:
     """A number by which a head recording is known again."""
     return zlib.crc32(np.nan_to_num(schema.values(head, [schema.TIME, *schema.HEAD])).tobytes())

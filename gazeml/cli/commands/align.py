@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MODEL",
         help="a calibration: use its latency, or find the offset with it, which needs no targets",
     )
-    options.add_screen(parser, required=False)
+    options.add_screen(parser)
     add_distortion(parser)
 
 
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     applying.refuse_overwriting(arguments, "out")
     writer = TableWriter(arguments.out)
-    screen = options.screen(arguments) if arguments.screen_size or arguments.resolution else None
+    screen = options.screen(arguments) if options.has_screen(arguments) else None
     model = applying.model(arguments) if arguments.model else None
     table = inputs.recording(arguments, screen=screen, model=model)
     with writer:
