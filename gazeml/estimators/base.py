@@ -245,6 +245,10 @@ class GazeEstimator(RegressorMixin, BaseEstimator, ABC):
             setattr(self, name, state[name.strip("_")])
         self._fitted.check(len(self.columns_))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # joblib may hand over read-only arrays, for which numba would compile everything anew.
+        super().__setstate__(copy.deepcopy(state))
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")
 

@@ -201,7 +201,7 @@ class RigEstimator(GazeEstimator):
 
         Returns degrees in the eye's own frame, which is fixed in the head: ``azimuth`` (right is
         positive) and ``elevation`` (up is positive), with ``_left`` and ``_right`` for two eyes.
-        `X` needs only the head's columns.
+        Zero is close to the way the eye faced the screen in calibration. `X` needs only the head.
         """
         check_is_fitted(self)
         absent = [name for name in self.columns_ if name not in (*schema.HEAD, *X.columns)]

@@ -30,6 +30,12 @@ class Course(NamedTuple):
     rate: float
 
 
+def _scatter(slips: Floats, noise: Floats) -> Floats:
+    """Each check's variance. Enough checks may show that they scatter more than calibration did."""
+    seen = np.median(np.sum(np.diff(slips, axis=0) ** 2, axis=1)) / 2.8 if len(slips) > 4 else 0.0
+    return np.maximum(_USUAL_NOISE * noise, seen)
+
+
 def _strays(slips: Floats, noise: Floats) -> tuple[Mask, Floats]:
     """Which checks stand apart from both sides, and each one's squared distance from them."""
     expected = slips.copy()
@@ -70,18 +76,15 @@ def _smooth(slips: Floats, noise: Floats, steps: Floats) -> tuple[Floats, Floats
 def follow(time: Floats, slips: Floats, noise: Floats, rate: float) -> Course:
     """The course through `slips` (checks, eyes, 2), given a single sample's variance at each."""
     common = slips.mean(axis=1)
-    level = _USUAL_NOISE * noise
-    if len(time) > 4:  # the checks may show that they scatter more than calibration did
-        level = np.maximum(level, np.median(np.sum(np.diff(common, axis=0) ** 2, axis=1)) / 2.8)
-    strays, distances = _strays(common, level)
+    strays, distances = _strays(common, _scatter(common, noise))
     # A stray look at the last check could as well be a knock, so it leaves some doubt.
     doubt = 0.1 * distances[-1] * strays[-1]
     end = time[-1]
-    time, slips, common, noise, level = (a[~strays] for a in (time, slips, common, noise, level))
+    time, slips, common, noise = (a[~strays] for a in (time, slips, common, noise))
 
     gaps = np.diff(time, prepend=time[0])
     leaps = np.sum(np.diff(common, axis=0, prepend=common[:1]) ** 2, axis=1)
-    leaps *= (gaps > 0) & (leaps > _SURPRISE * (level + rate * gaps))
+    leaps *= (gaps > 0) & (leaps > _SURPRISE * (_scatter(common, noise) + rate * gaps))
     if len(time) > 2:  # a leap like those beside it is a steady slide, and no knock
         beside = np.pad(leaps, 1)
         leaps *= leaps > 4 * np.maximum(beside[:-2], beside[2:])
