@@ -5,6 +5,8 @@ import pandas as pd
 
 from gazeml import schema
 from gazeml.errors import GazemlError
+from gazeml.geometry.screen import Screen
+from gazeml.geometry.sight import viewpoints
 from gazeml.schema import Floats
 
 
@@ -76,6 +78,12 @@ def pupil_columns(*tables: pd.DataFrame) -> list[str]:
         f"{names}: no eye has samples throughout. Each recording needs the same columns: "
         "pupil_x and pupil_y, or pupil_left_x to pupil_right_y."
     )
+
+
+def from_above(table: pd.DataFrame, screen: Screen) -> Floats:
+    """(n, 2) metres: the head to the right of the screen's middle, and in front of the screen."""
+    rotation, centre = screen.pose()
+    return ((viewpoints(table, screen) - centre) @ rotation)[:, [0, 2]] * [1, -1]
 
 
 def _complete(table: pd.DataFrame, columns: list[str]) -> Floats:

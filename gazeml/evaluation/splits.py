@@ -1,6 +1,6 @@
 """Calibration and validation sets that share no stretch of time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from sklearn.model_selection import BaseCrossValidator
 from gazeml import schema
 from gazeml.errors import GazemlError
 from gazeml.preprocessing.settled import SETTLE, settled
-from gazeml.schema import Indices
+from gazeml.schema import Indices, Mask
 
 #: The tasks that each pairing calibrates on, and those that it validates on.
 PAIRINGS = {
@@ -40,25 +40,53 @@ def pairings(
     dict
         "dynamic-dynamic", "dynamic-static" and "both-both", each a (calibration, validation).
     """
-    schema.require(table, ["task", schema.TIME], 'Pairings need times, and "dynamic" or "static".')
-    early, late = (np.zeros(len(table), dtype=bool) for _ in range(2))
-    for task in ("dynamic", "static"):
-        rows = table["task"].isin([task]).to_numpy()
-        time = schema.elapsed(table[rows]) if rows.any() else None
-        if time is None or not 0 < calibration_time < time[-1]:
-            raise GazemlError(
-                f"{schema.source(table)} has {0 if time is None else time[-1]:.0f} s of the task "
-                f"{task!r}, which cannot be cut at {calibration_time:g} s. The pairings need both "
-                "tasks, each longer than the calibration time."
-            )
-        early[rows] = time < calibration_time - 1e-9
-        late[rows] = ~early[rows]
     keep = settled(table, settle)
+    return {
+        name: (table[keep & fit].reset_index(drop=True), table[keep & score].reset_index(drop=True))
+        for name, (fit, score) in pairing_rows(table, PAIRINGS, calibration_time).items()
+    }
 
-    def part(when: schema.Mask, tasks: list[str]) -> pd.DataFrame:
-        return table[keep & when & table["task"].isin(tasks).to_numpy()].reset_index(drop=True)
 
-    return {name: (part(early, fit), part(late, score)) for name, (fit, score) in PAIRINGS.items()}
+def pairing_rows(
+    table: pd.DataFrame,
+    wanted: Mapping[str, tuple[list[str], list[str]]],
+    calibration_time: float | None,
+) -> dict[str, tuple[Mask, Mask]]:
+    """The rows that calibrate and that validate, for pairings like `PAIRINGS`.
+
+    Each task is cut at `calibration_time`. Without one, whole tasks are used.
+    """
+    schema.require(table, ["task"], "Pairings need each row's task, such as dynamic or static.")
+    labels = table["task"].astype("string").str.removesuffix(".0")
+    early, late = {}, {}
+    for task in dict.fromkeys(task for pair in wanted.values() for side in pair for task in side):
+        rows = labels.isin([task]).to_numpy()
+        if not rows.any():
+            raise GazemlError(
+                f"{schema.source(table)} has no rows of the task {task!r}, which the pairings "
+                f"need. Its tasks are: {', '.join(labels.dropna().unique()[:10]) or 'none'}."
+            )
+        early[task] = late[task] = rows
+        if calibration_time is not None:
+            early[task] = rows.copy()
+            early[task][rows] = first_seconds(table[rows], calibration_time, f"the task {task!r}")
+            late[task] = rows & ~early[task]
+    return {
+        name: (np.any([early[t] for t in fit], axis=0), np.any([late[t] for t in score], axis=0))
+        for name, (fit, score) in wanted.items()
+    }
+
+
+def first_seconds(table: pd.DataFrame, seconds: float, what: str = "samples") -> Mask:
+    """The rows before a cut that leaves some on either side."""
+    schema.require(table, [schema.TIME], "A calibration time needs times.")
+    time = schema.elapsed(table)
+    if time is None or not 0 < seconds < time[-1]:
+        raise GazemlError(
+            f"{schema.source(table)} has {0 if time is None else time[-1]:.0f} s of {what}, which "
+            f"cannot be cut at {seconds:g} s. Shorten the calibration time."
+        )
+    return time < seconds - 1e-9
 
 
 class TimeBlockSplit(BaseCrossValidator):

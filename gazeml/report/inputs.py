@@ -1,16 +1,14 @@
 """Figures of a comparison's inputs: what calibration covered, and what mattered."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
 from gazeml import schema
 from gazeml.errors import GazemlError
 from gazeml.evaluation.comparison import Comparison
-from gazeml.evaluation.overlap import pupil_columns
-from gazeml.geometry.sight import viewpoints
+from gazeml.evaluation.overlap import from_above, pupil_columns
 from gazeml.report.style import colour, legend, plain, prepare
 from gazeml.schema import Floats
 
@@ -19,20 +17,27 @@ _MOST_POINTS = 4000
 
 def plot_pupil_overlap(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """The eye signal in calibration and in validation. With two eyes, the left."""
-    columns = pupil_columns(comparison.calibration, comparison.validation)
-    ax = _scatter(comparison, lambda table: schema.values(table, columns), ax)
-    ax.set(xlabel=f"{columns[0]} (tracker's unit)", ylabel=f"{columns[1]} (tracker's unit)")
-    return ax
+    tables = comparison.calibration, comparison.validation
+    columns = pupil_columns(*tables)
+    return scatter_pupils([schema.values(table, columns) for table in tables], columns, ax)
 
 
 def plot_head_overlap(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Where the head was in calibration and in validation, seen from above the screen."""
-    rotation, centre = comparison.screen.pose()
+    tables = comparison.calibration, comparison.validation
+    return scatter_heads([from_above(table, comparison.screen) for table in tables], ax)
 
-    def from_above(table: pd.DataFrame) -> Floats:
-        return ((viewpoints(table, comparison.screen) - centre) @ rotation)[:, [0, 2]] * [1, -1]
 
-    ax = _scatter(comparison, from_above, ax)
+def scatter_pupils(points: Sequence[Floats], names: Sequence[str], ax: Axes | None) -> Axes:
+    """The (n, 2) eye signal of calibration and of validation."""
+    ax = _scatter(points, ax)
+    ax.set(xlabel=f"{names[0]} (tracker's unit)", ylabel=f"{names[1]} (tracker's unit)")
+    return ax
+
+
+def scatter_heads(points: Sequence[Floats], ax: Axes | None) -> Axes:
+    """The (n, 2) places of the head `from_above`, in calibration and in validation."""
+    ax = _scatter(points, ax)
     ax.set(xlabel="Right of the screen's middle (m)", ylabel="Distance from the screen (m)")
     ax.set_aspect("equal", adjustable="datalim")
     ax.yaxis.set_inverted(True)
@@ -65,13 +70,11 @@ def plot_relevance(
     return ax
 
 
-def _scatter(
-    comparison: Comparison, points: Callable[[pd.DataFrame], Floats], ax: Axes | None
-) -> Axes:
+def _scatter(points: Sequence[Floats], ax: Axes | None) -> Axes:
     ax = prepare(ax)
-    tables = {"calibration": comparison.calibration, "validation": comparison.validation}
-    for number, (name, table) in enumerate(tables.items()):
-        x, y = points(table.iloc[:: -(-len(table) // _MOST_POINTS)]).T
-        ax.plot(x, y, ".+"[number], markersize=2.5, alpha=0.5, color=colour(number), label=name)
-    legend(ax, markerscale=4)
+    for number, (name, own) in enumerate(zip(("calibration", "validation"), points, strict=True)):
+        x, y = own[:: 1 + len(own) // _MOST_POINTS].T
+        size = 2.5 if len(own) > 200 else 6
+        ax.plot(x, y, ".+"[number], markersize=size, alpha=0.5, color=colour(number), label=name)
+    legend(ax, markerscale=10 / size)
     return ax

@@ -2,8 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
 
 #: The palette of Okabe and Ito, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
@@ -11,9 +15,9 @@ GREY = "#7A828C"
 _SIZE = (5.2, 3.6)  # inches: text stays legible in half a page and on a phone
 
 
-def page_axes() -> Axes:
+def page_axes(height: float = _SIZE[1]) -> Axes:
     """Axes for a figure in a `Page`. They need no display, and leave pyplot alone."""
-    return Figure(figsize=_SIZE, layout="constrained").add_subplot()
+    return Figure(figsize=(_SIZE[0], height), layout="constrained").add_subplot()
 
 
 def prepare(ax: Axes | None) -> Axes:
@@ -53,3 +57,23 @@ def plain(text: Any) -> str:
     """A label that matplotlib shows as it is, and reads neither as a formula nor as hidden."""
     label = str(text).replace("$", r"\$")
     return f" {label}" if label.startswith("_") else label
+
+
+def plain_log(axis: Axis) -> None:
+    """Label a logarithmic axis 0.5, 1, 2, 5 and so on, and not with powers of ten."""
+    low, high = sorted(axis.get_view_interval())
+    steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
+    axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(5))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
+
+
+def error_scale(ax: Axes, which: str, errors: ArrayLike) -> None:
+    """Fit the axis "x" or "y" to errors: from zero, or logarithmic if they differ tenfold."""
+    values = np.asarray(errors, dtype=float)
+    low, high = np.nanmin(values), max(np.nanmax(values), 1e-9)
+    if high > 10 * low > 0:
+        ax.set(**{f"{which}scale": "log", f"{which}lim": (low / 1.2, high * 1.2)})
+        plain_log(getattr(ax, f"{which}axis"))
+    else:
+        ax.set(**{f"{which}lim": (0, 1.06 * high)})

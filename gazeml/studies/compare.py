@@ -1,20 +1,15 @@
 """Fit several methods on one recording, and score them on another."""
 
 import os
-import time
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
-from gazeml import schema
-from gazeml.errors import GazemlError, GazemlWarning, warn
+from gazeml.errors import GazemlError, warn
 from gazeml.estimators.base import GazeEstimator
 from gazeml.evaluation.comparison import Comparison, metrics, score
+from gazeml.evaluation.confidence import MIN_CONFIDENCE
 from gazeml.evaluation.overlap import default_pupil_bin, overlap
 from gazeml.geometry.screen import Screen
 from gazeml.preprocessing.latency import remember_clock
@@ -22,15 +17,20 @@ from gazeml.preprocessing.settled import SETTLE
 from gazeml.progress import progress
 from gazeml.schema import Floats
 from gazeml.studies.methods import COMPARED, named_estimators
+from gazeml.studies.notes import cause_of, noted
+from gazeml.studies.outputs import require_folder, write_comparison
 from gazeml.studies.recordings import (
     describe_inputs,
+    fitted_rows,
+    like_calibration,
     require_distance,
     scoring_screen,
     wanted_rows,
+    warn_of_gaps,
     warn_of_shared_rows,
     warn_of_targets_off_screen,
 )
-from gazeml.studies.regressor import gives_std
+from gazeml.studies.tasks import fit, gaze_of, rows_without_gaze
 
 
 def compare(
@@ -40,6 +40,7 @@ def compare(
     methods: Iterable[Any] | Mapping[str, Any] = COMPARED,
     *,
     settle: float = SETTLE,
+    min_confidence: float = MIN_CONFIDENCE,
     distortion: Any = None,
     head_bin: float = 0.1,
     pupil_bin: float | None = None,
@@ -62,6 +63,8 @@ def compare(
         A dict gives each a name of your choice.
     settle : float
         Seconds to drop after a target jumps, in both recordings.
+    min_confidence : float
+        Calibration rows in which the eye tracker's own ``confidence`` is lower are not fitted.
     distortion : PolynomialDistortion, optional
         Corrects the head poses first, and becomes part of the models.
     head_bin, pupil_bin : float
@@ -72,17 +75,18 @@ def compare(
     tracking_uri : str, optional
         Where mlflow keeps the runs, if not in `out`.
     """
-    if tracking_uri is not None and out is None:
-        raise GazemlError("Runs are tracked along with the report. Name its folder with out=.")
+    require_folder(out, tracking_uri)
     estimators = named_estimators(methods, screen)
-    with _noted() as notes:
-        comparison = _compare(
-            calibration, validation, screen, estimators, settle, distortion, head_bin, pupil_bin
-        )
+    options = settle, min_confidence, distortion, head_bin, pupil_bin
+    notes: list[str] = []
+    try:
+        with noted(notes):
+            comparison = _compare(calibration, validation, screen, estimators, *options)
+    finally:
+        for note in notes:
+            warn(note)
     comparison.notes.extend(notes)
     if out is not None:
-        from gazeml.studies.outputs import write_comparison
-
         write_comparison(comparison, out, tracking_uri)
     return comparison
 
@@ -93,20 +97,20 @@ def _compare(
     screen: Screen,
     estimators: dict[str, Any],
     settle: float,
+    min_confidence: float,
     distortion: Any,
     head_bin: float,
     pupil_bin: float | None,
 ) -> Comparison:
-    settings = {"settle": settle} | describe_inputs(calibration=calibration, validation=validation)
-    calibration = calibration[wanted_rows(calibration, settle)]
+    settings = describe_inputs(calibration=calibration, validation=validation)
+    settings |= {"settle": settle, "min_confidence": min_confidence}
+    calibration = calibration[fitted_rows(calibration, settle, min_confidence)]
     wanted = wanted_rows(validation, settle)
     require_distance(calibration, screen)
     for table in (calibration, validation[wanted]):
         warn_of_targets_off_screen(table, screen)
     warn_of_shared_rows(calibration, validation[wanted])
-    if schema.has(validation, schema.HEAD) and not schema.has(calibration, schema.HEAD):
-        warn("The calibration has no head pose, so that of the validation is not used.")
-        validation = validation.drop(columns=schema.HEAD)
+    validation = like_calibration(validation, calibration)
     if distortion is not None:
         settings["distortion"] = repr(distortion)
         calibration, validation = map(distortion.transform, (calibration, validation))
@@ -128,7 +132,7 @@ def _compare(
             remember_clock(model, calibration)
         if distortion is not None:
             models[name] = distortion.before(model)
-    _warn_of_gaps({name: records[name]["rows_without_gaze"] for name in models}, len(asked))
+    warn_of_gaps({name: records[name]["rows_without_gaze"] for name in models}, len(asked))
 
     settings |= {"head_bin": head_bin, "pupil_bin": pupil_bin}
     settings["screen_pose"] = "given" if placed is screen else "fitted on the calibration"
@@ -147,8 +151,7 @@ def _run_all(
         try:
             models[name], estimates[name], records[name] = _run(estimator, calibration, validation)
         except Exception as error:  # other people's regressors may raise anything
-            kind = "" if isinstance(error, GazemlError) else f"{type(error).__name__}: "
-            records[name] = {"failure": f"{kind}{error}"}
+            records[name] = {"failure": cause_of(error)}
     failures = {name: record["failure"] for name, record in records.items() if name not in models}
     if not models:
         raise GazemlError(" ".join(dict.fromkeys(failures.values())))
@@ -161,55 +164,9 @@ def _run(
     estimator: Any, calibration: pd.DataFrame, validation: pd.DataFrame
 ) -> tuple[Any, Floats, dict[str, Any]]:
     """The fitted model, its (n, 4) gaze and spread, and its record."""
-    # No method sees the answers, whatever it does with a table's columns.
-    known, asked = (table.drop(columns=schema.TARGET) for table in (calibration, validation))
-    start = time.perf_counter()
-    model = clone(estimator).fit(known, schema.values(calibration, schema.TARGET))
-    seconds = time.perf_counter() - start
-    estimate = np.full((len(asked), 4), np.nan)
-    if gives_std(model):
-        estimate[:] = np.hstack(model.predict(asked, return_std=True))
-    else:
-        estimate[:, :2] = model.predict(asked)
-    missed = ~np.isfinite(estimate[:, :2]).all(axis=1)
-    if missed.all():
-        raise GazemlError(
-            f"No row of {schema.source(validation)} gives gaze on the screen. Check that it has "
-            "the calibration's eyes, units and world frame."
-        )
-    record = {
-        "rows_without_gaze": int(missed.sum()),
-        "rows_fitted": getattr(model, "n_rows_used_", len(calibration)),
-        "fit_seconds": seconds,
-    }
-    return model, estimate, record
-
-
-def _warn_of_gaps(missed: dict[str, int], rows: int) -> None:
-    """Name the methods whose gaps cost the others more than a twentieth of their rows."""
-    for name, count in missed.items():
-        if count - min(missed.values()) > 0.05 * rows:
-            warn(
-                f"The method {name} gives no gaze for {count:,} of {rows:,} rows, which are left "
-                "out of every method's score."
-            )
-
-
-@contextmanager
-def _noted() -> Iterator[list[str]]:
-    """Gather the block's warnings for the report, and issue each once when the block ends."""
-    notes: list[str] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("ignore")
-            warnings.simplefilter("always", UserWarning)
-            yield notes
-    finally:
-        for found in caught:
-            kind = "" if found.category is GazemlWarning else f"{found.category.__name__}: "
-            if (note := f"{kind}{found.message}") not in notes:
-                notes.append(note)
-                warn(note)
+    model, record = fit(estimator, calibration)
+    gaze = gaze_of(model, validation)
+    return model, gaze, {"rows_without_gaze": rows_without_gaze(gaze, validation)} | record
 
 
 def _results(records: dict[str, dict[str, Any]]) -> pd.DataFrame:

@@ -1,19 +1,20 @@
 """From a method's name and settings to an estimator."""
 
 import inspect
+import json
 import os
-import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from sklearn.base import BaseEstimator, is_regressor
+from sklearn.base import BaseEstimator, clone, is_regressor
 
 import gazeml
 from gazeml.errors import GazemlError
 from gazeml.geometry.screen import Screen
-from gazeml.studies.regressor import for_tables
+from gazeml.io.atomic import atomic_path
+from gazeml.io.keys import check_version, nearest, read_toml
+from gazeml.studies.regressor import TableRegressor, for_tables
 
 #: Each built-in method's class in `gazeml`.
 METHODS = {
@@ -25,6 +26,61 @@ METHODS = {
 }
 #: The methods that are compared unless others are named.
 COMPARED = ("geometric", "gp", "hybrid", "polynomial")
+SETTINGS_VERSION = 1
+
+
+class Method(NamedTuple):
+    """A name for `make_estimator` with its settings, or an estimator that takes the table."""
+
+    kind: Any
+    settings: Mapping[str, Any]
+
+    @property
+    def name(self) -> str:
+        """What a study or a file of settings would call it."""
+        if isinstance(self.kind, str):
+            return self.kind
+        kind = type(self.estimator())
+        return (
+            _name(self.kind)
+            if _name(self.kind) in METHODS
+            else f"{kind.__module__}.{kind.__name__}"
+        )
+
+    def make(self, screen: Screen) -> Any:
+        """The estimator. One whose own screen has no corners is given `screen`."""
+        if isinstance(self.kind, str):
+            return make_estimator(self.kind, screen, self.settings)
+        screens = {
+            key: screen
+            for key, own in self.kind.get_params().items()
+            if key.rpartition("__")[2] == "screen" and getattr(own, "corners", None) is None
+        }
+        return clone(self.kind).set_params(**screens)
+
+    def changed(self, settings: Mapping[str, Any]) -> "Method":
+        """This method with some other settings."""
+        if isinstance(self.kind, str):
+            return Method(self.kind, {**self.settings, **settings})
+        return Method(for_tables(clone(self.estimator()).set_params(**settings)), {})
+
+    def estimator(self) -> Any:
+        """The estimator that the settings belong to, which may not take the table itself."""
+        if isinstance(self.kind, str):
+            return _find_class(self.kind)(**self.settings)
+        return self.kind.regressor if isinstance(self.kind, TableRegressor) else self.kind
+
+    def parameters(self) -> dict[str, Any]:
+        """Every setting with its value."""
+        return {key: v for key, v in self.estimator().get_params().items() if key != "screen"}
+
+    def own_settings(self) -> dict[str, Any]:
+        """The settings that were given, or that differ from the class's own."""
+        if isinstance(self.kind, str):
+            return dict(self.settings)
+        usual = inspect.signature(type(self.estimator())).parameters
+        own = self.parameters().items()
+        return {k: v for k, v in own if k in usual and repr(v) != repr(usual[k].default)}
 
 
 def make_estimator(method: str, screen: Screen, settings: Mapping[str, Any] | None = None) -> Any:
@@ -46,8 +102,7 @@ def make_estimator(method: str, screen: Screen, settings: Mapping[str, Any] | No
     unknown = [name for name in settings or {} if name not in known]
     if unknown and not open_ended:
         raise GazemlError(
-            f"The method {method} has no setting {', '.join(unknown)}. "
-            f"Its settings are: {', '.join(known) or 'none'}."
+            f"The method {method} has no setting {unknown[0]}. {nearest(unknown[0], known)}"
         )
     try:
         estimator = kind(**({"screen": screen} if "screen" in parameters else {}), **settings or {})
@@ -94,11 +149,10 @@ def read_settings(
 
     With a single method, its settings may stand at the top of the file.
     """
-    try:
-        content = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise GazemlError(f"{path} is not a TOML file in UTF-8: {error}.") from error
-    tables = _tables(content, "")
+    content = read_toml(path)
+    check_version(content, str(path), SETTINGS_VERSION)
+    content.pop("version", None)
+    tables = by_heading(content)
     loose = tables.pop("", {})
     if loose and len(methods) > 1:
         raise GazemlError(
@@ -106,16 +160,38 @@ def read_settings(
         )
     for name in tables:
         if name not in METHODS and "." not in name:
-            raise GazemlError(f"{path}: [{name}] is no method. Choose from {', '.join(METHODS)}.")
+            raise GazemlError(f"{path}: [{name}] is no method. {nearest(name, METHODS)}")
+    if tables and not loose and tables.keys().isdisjoint(methods):
+        raise GazemlError(
+            f"{path} has settings for {', '.join(tables)}, and none for {', '.join(methods)}. "
+            f"Choose the method {next(iter(tables))}, or another file."
+        )
     return {method: loose | tables.get(method, {}) for method in methods}
 
 
-def _tables(content: dict[str, Any], name: str) -> dict[str, dict[str, Any]]:
+def write_settings(
+    method: str, settings: Mapping[str, Any], path: str | os.PathLike[str], comment: str
+) -> None:
+    """Write a file for `read_settings`."""
+    lines = [f"# {comment}", f"version = {SETTINGS_VERSION}", "", f"[{method}]"]
+    for key, value in settings.items():
+        try:
+            text = json.dumps(value, ensure_ascii=False, allow_nan=False)
+        except (TypeError, ValueError):
+            text = "null"
+        # TOML has no None and no objects, and JSON's tables are not TOML's.
+        plain = text != "null" and not isinstance(value, Mapping)
+        lines.append(f"{key} = {text}" if plain else f"# {key} = {' '.join(repr(value).split())}")
+    with atomic_path(path) as scratch:
+        scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def by_heading(content: Mapping[str, Any], name: str = "") -> dict[str, dict[str, Any]]:
     """Undo the nesting that TOML makes of a dotted name such as [sklearn.svm.SVR]."""
-    tables: dict[str, dict[str, Any]] = {}
+    tables: dict[str, dict[str, Any]] = {} if content or not name else {name: {}}
     for key, value in content.items():
-        if isinstance(value, dict):
-            tables |= _tables(value, f"{name}.{key}".lstrip("."))
+        if isinstance(value, Mapping):
+            tables |= by_heading(value, f"{name}.{key}".lstrip("."))
         else:
             tables.setdefault(name, {})[key] = value
     return tables
@@ -125,7 +201,7 @@ def _find_class(method: str) -> type:
     if method in METHODS:
         return getattr(gazeml, METHODS[method])
     module, _, name = method.rpartition(".")
-    remedy = f"Choose from {', '.join(METHODS)}, or name a regressor such as sklearn.svm.SVR."
+    remedy = f"{nearest(method, METHODS)} Or name a regressor, such as sklearn.svm.SVR."
     if not module or module.startswith("."):
         raise GazemlError(f"There is no method {method!r}. {remedy}")
     try:

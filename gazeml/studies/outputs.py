@@ -1,14 +1,59 @@
-"""A comparison's files and tracked runs."""
+"""The files and tracked runs of a comparison and of a study."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from gazeml.errors import GazemlError
 from gazeml.evaluation.comparison import Comparison
+from gazeml.evaluation.study import ALL, Study
 from gazeml.io import write
 from gazeml.report.comparison_page import comparison_page, draw_figures
+from gazeml.report.study_page import study_page
 from gazeml.studies.tracking import Run, Tracker
+
+
+def require_folder(out: str | os.PathLike[str] | None, tracking_uri: str | None) -> None:
+    """Refuse a place for the runs without one for the report."""
+    if tracking_uri is not None and out is None:
+        raise GazemlError("Runs are tracked along with the report. Name its folder with out=.")
+
+
+def write_tables(tables: Mapping[str, pd.DataFrame], out: str | os.PathLike[str]) -> list[str]:
+    """Write each table as CSV and return the files' names. An empty one removes its old file."""
+    for name, table in tables.items():
+        if len(table):
+            write(table, Path(out, f"{name}.csv"))
+        else:
+            Path(out, f"{name}.csv").unlink(missing_ok=True)
+    return [f"{name}.csv" for name, table in tables.items() if len(table)]
+
+
+def write_study(study: Study, out: str | os.PathLike[str], tracking_uri: str | None) -> Tracker:
+    """Write the tables and ``report.html`` in `out`, and only then track a run for each method."""
+    tables = "results", "excluded", "rows", "means", "tests", "correlations", "learning", "curves"
+    names = write_tables({name: getattr(study, name) for name in tables}, out)
+    study_page(study).write(Path(out, "report.html"))
+    files = {name: Path(out, name).read_bytes() for name in [*names, "report.html"]}
+    shared = {key: value for key, value in study.settings.items() if key != "methods"}
+    shared |= {f"screen_{key}": value for key, value in asdict(study.screen).items()}
+    children = []
+    for method, settings in study.settings["methods"].items():
+        metrics = {}
+        for row in study.means[study.means["method"] == method].to_dict("records"):
+            cell = [part for part in (row["condition"], row["pairing"]) if part != ALL]
+            keys = ["mean_deg"] if cell else ["mean_deg", "low_deg", "high_deg", "participants"]
+            metrics |= {" ".join([key, *cell]): row[key] for key in keys}
+        failures = study.results.loc[study.results["method"] == method, "failure"]
+        failure = failures.iloc[0] if (failures != "").all() else ""
+        children.append(Run(method, settings, metrics, failure=failure))
+    tracker = Tracker(out, tracking_uri)
+    tracker.log(Run("study", shared, files=files, children=children))
+    return tracker
 
 
 def write_comparison(

@@ -12,6 +12,7 @@ import pandas as pd
 from gazeml import schema
 from gazeml.errors import GazemlError, warn
 from gazeml.estimators.geometric import GeometricGaze
+from gazeml.evaluation.confidence import doubted
 from gazeml.geometry.screen import Screen
 from gazeml.geometry.sight import is_placed
 from gazeml.preprocessing.settled import settled
@@ -28,6 +29,27 @@ def wanted_rows(table: pd.DataFrame, settle: float) -> Mask:
             "target_v, or shorten the settling time (--settle)."
         )
     return wanted
+
+
+def fitted_rows(table: pd.DataFrame, settle: float, min_confidence: float) -> Mask:
+    """The `wanted_rows` that the eye tracker has confidence in, as ``gazeml calibrate`` fits."""
+    wanted = wanted_rows(table, settle)
+    fitted = wanted & ~doubted(table, min_confidence)
+    doubt = f"samples have a confidence below {min_confidence:g}"
+    remedy = "Check the eye camera, or lower --min-confidence."
+    if not fitted.any():
+        raise GazemlError(f"{schema.source(table)}: all {doubt}. {remedy}")
+    if fitted.sum() < wanted.sum() / 2:
+        warn(f"{schema.source(table)}: most {doubt}, and are not fitted. {remedy}")
+    return fitted
+
+
+def like_calibration(validation: pd.DataFrame, calibration: pd.DataFrame) -> pd.DataFrame:
+    """The validation, without its head pose if the calibration has none."""
+    if schema.has(validation, schema.HEAD) and not schema.has(calibration, schema.HEAD):
+        warn("The calibration has no head pose, so that of the validation is not used.")
+        return validation.drop(columns=schema.HEAD)
+    return validation
 
 
 def describe_inputs(**tables: pd.DataFrame) -> dict[str, Any]:
@@ -74,6 +96,24 @@ def warn_of_targets_off_screen(table: pd.DataFrame, screen: Screen) -> None:
         )
 
 
+def warn_of_gaps(missed: dict[str, int], rows: int) -> None:
+    """Name the methods whose gaps cost the others more than a twentieth of their rows."""
+    for name, count in missed.items():
+        if count - min(missed.values()) > 0.05 * rows:
+            warn(
+                f"The method {name} gives no gaze for {count:,} of {rows:,} rows, which are left "
+                "out of every method's score."
+            )
+
+
+def warn_of_guessed_distance(calibration: pd.DataFrame) -> None:
+    """Say that a still head could not place the screen."""
+    warn(
+        f"The head hardly moves in {schema.source(calibration)}, so the viewing distance is a "
+        "guess. Errors in pixels hold. For degrees, give --distance or the screen's corners."
+    )
+
+
 def require_distance(calibration: pd.DataFrame, screen: Screen) -> None:
     """Refuse to give degrees where nothing says how far away the screen is."""
     if not schema.has(calibration, schema.HEAD) and screen.distance is None:
@@ -97,8 +137,5 @@ def scoring_screen(calibration: pd.DataFrame, screen: Screen, models: Iterable[A
     )
     model: Any = next(alike, None) or default.fit(calibration, calibration[schema.TARGET])
     if not model.distance_known_:
-        warn(
-            f"The head hardly moves in {schema.source(calibration)}, so the viewing distance is a "
-            "guess. Errors in pixels hold. For degrees, give --distance or the screen's corners."
-        )
+        warn_of_guessed_distance(calibration)
     return model.screen_

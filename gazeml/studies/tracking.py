@@ -13,7 +13,7 @@ import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +41,8 @@ class Run:
     """Everything to keep about one run.
 
     `files` maps a path such as "figures/errors.png" to its content. Metrics that are not finite are
-    left out. A run with a `failure` is marked as failed.
+    left out. A run with a `failure` is marked as failed. A run with a `key` continues an earlier
+    one with that key, which gains the children whose names it lacks.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Run:
     model: Any = None
     failure: str = ""
     children: Sequence["Run"] = ()
+    key: str = ""
 
 
 class Tracker:
@@ -67,18 +69,15 @@ class Tracker:
         self._experiment = ""
         self._broken = False
 
-    def log(self, run: Run, parent: str | None = None) -> str | None:
-        """Log a run with its children, under the run with the id `parent` if given.
-
-        Returns the run's id, or None if it could not be kept.
-        """
+    def log(self, run: Run) -> str | None:
+        """Log a run with its children. Returns its id, or None if it could not be kept."""
         while not self._broken:
             unsaved: list[str] = []
             try:
                 with _quiet(), progress(None, "Tracking", total=_count(run), unit="run") as bar:
                     if self._client is None:
                         self._connect()
-                    run_id = self._log(run, parent, unsaved, bar)
+                    run_id = self._log(run, None, unsaved, bar)
             except Exception as error:  # mlflow passes on whatever its back ends raise
                 self._fall_back(error)
             else:
@@ -91,7 +90,7 @@ class Tracker:
         """The command or the address that shows the runs."""
         if self._broken:
             return "not tracked"
-        address = _without_password(self._uri or _sqlite_uri(self._out / "mlflow.db"))
+        address = _without_password(self._uri or sqlite_uri(self._out / "mlflow.db"))
         if address.startswith(("http:", "https:", "databricks")):
             return address
         join = subprocess.list2cmdline if os.name == "nt" else shlex.join
@@ -111,7 +110,7 @@ class Tracker:
         from mlflow import MlflowClient
         from sqlalchemy import make_url
 
-        uri = self._uri or _sqlite_uri(self._out / "mlflow.db")
+        uri = self._uri or sqlite_uri(self._out / "mlflow.db")
         home: Path | None = None if uri.startswith(("http:", "https:", "databricks")) else self._out
         if uri.startswith("sqlite:"):
             database = Path(make_url(uri).database or "").resolve()
@@ -120,7 +119,7 @@ class Tracker:
             with closing(sqlite3.connect(database)) as connection:  # mlflow would retry for minutes
                 connection.execute("PRAGMA schema_version")
             # mlflow remembers each address, and would not set up a file again that was deleted.
-            uri = f"{_sqlite_uri(database)}?timeout=60.{next(_connections)}"
+            uri = f"{sqlite_uri(database)}?timeout=60.{next(_connections)}"
         artifacts = (home / "mlflow-artifacts").as_uri() if home else None
         self._client = MlflowClient(uri)
         # Pass over an experiment that was deleted, or that keeps its files in a folder since moved.
@@ -141,8 +140,17 @@ class Tracker:
 
         tags = {"gazeml.version": __version__, "mlflow.parentRunId": parent}
         tags["mlflow.note.content"] = run.failure[:_LONGEST_VALUE]
+        tags["gazeml.key"] = _key(run.key)
         tags = {key: value for key, value in tags.items() if value}
-        run_id = self._client.create_run(self._experiment, tags=tags, run_name=run.name).info.run_id
+        earlier = self._search("gazeml.key", tags["gazeml.key"]) if run.key else []
+        if earlier:
+            run_id = earlier[0].run_id
+            kept = self._search("mlflow.parentRunId", run_id)
+            names = {child.run_name for child in kept if child.status in ("FINISHED", "FAILED")}
+            new = [child for child in run.children if child.name not in names]
+            run = replace(run, parameters={}, children=new)
+        else:
+            run_id = self._client.create_run(self._experiment, None, tags, run.name).info.run_id
         status, now = "KILLED", int(time.time() * 1000)
         try:
             self._client.log_batch(
@@ -169,6 +177,16 @@ class Tracker:
         finally:
             self._client.set_terminated(run_id, status)
         return run_id
+
+    def _search(self, tag: str, value: str) -> list[Any]:
+        """The ``info`` of each run with this tag."""
+        found, token = [], None
+        while True:
+            query = f"tags.`{tag}` = '{value}'"
+            page = self._client.search_runs([self._experiment], query, page_token=token)
+            found += [run.info for run in page]
+            if not (token := page.token):
+                return found
 
     def _log_model(self, run: Run, run_id: str, unsaved: list[str]) -> None:
         from mlflow.entities import LoggedModelOutput
@@ -206,7 +224,8 @@ def _count(run: Run) -> int:
     return 1 + sum(map(_count, run.children))
 
 
-def _sqlite_uri(path: Path) -> str:
+def sqlite_uri(path: Path) -> str:
+    """The address of a SQLite file, whatever letters its path has."""
     from sqlalchemy import URL
 
     return URL.create("sqlite", database=path.as_posix()).render_as_string()

@@ -53,7 +53,7 @@ def test_bad_settings_files_are_named(tmp_path, text, message):
         ("sklearn.svm.Nothing", {}, "Cannot import"),
         ("pathlib.Path", {}, "not a scikit-learn estimator"),
         ("sklearn.svm.SVC", {}, "no regressor"),
-        ("polynomial", {"degre": 2}, "Its settings are: degree"),
+        ("polynomial", {"degre": 2}, "Did you mean degree"),
     ],
 )
 def test_bad_methods_are_named(name, settings, message):

@@ -7,7 +7,7 @@ Example:
 
 import argparse
 
-from gazeml.cli import comparing, distortion, inputs, methods, options
+from gazeml.cli import applying, comparing, distortion, inputs, methods, options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_screen(parser)
     methods.add_method(parser, several=True)
     methods.add_settle(parser)
+    applying.add_min_confidence(parser)
     distortion.add_distortion(parser)
     group = parser.add_argument_group("overlap")
     group.add_argument(
@@ -43,6 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
         screen,
         estimators,
         settle=arguments.settle,
+        min_confidence=applying.criteria(arguments).min_confidence,
         distortion=distortion.distortion(arguments),
         head_bin=arguments.head_bin,
         pupil_bin=arguments.pupil_bin,

@@ -1,0 +1,140 @@
+"""What workers do: fit a method, and give its gaze or its error."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from gazeml import schema
+from gazeml.errors import GazemlError, warn
+from gazeml.estimators.geometric import GeometricGaze
+from gazeml.estimators.shared_screen import fit_screen
+from gazeml.evaluation.accuracy import gaze_errors
+from gazeml.geometry.screen import Screen
+from gazeml.preprocessing.align import align
+from gazeml.preprocessing.clock_offset import UndeterminedOffset
+from gazeml.preprocessing.latency import shares_clock
+from gazeml.schema import Floats, Indices
+from gazeml.studies.regressor import gives_std
+
+_TIMED_ROWS = 2000
+
+
+def fit(estimator: Any, calibration: pd.DataFrame) -> tuple[Any, dict[str, Any]]:
+    """A fitted clone, and a record of the fit."""
+    # No method sees the answers, whatever it does with a table's columns.
+    known = calibration.drop(columns=schema.TARGET)
+    start = time.perf_counter()
+    model = clone(estimator).fit(known, schema.values(calibration, schema.TARGET))
+    seconds = time.perf_counter() - start
+    rows = int(getattr(model, "n_rows_used_", len(calibration)))
+    return model, {"rows_fitted": rows, "fit_seconds": seconds}
+
+
+def gaze_of(model: Any, validation: pd.DataFrame) -> Floats:
+    """(n, 4) gaze and spread. The spread is NaN if the model states none."""
+    asked = validation.drop(columns=schema.TARGET)
+    gaze = np.full((len(asked), 4), np.nan)
+    if gives_std(model):
+        gaze[:] = np.hstack(model.predict(asked, return_std=True))
+    else:
+        gaze[:, :2] = model.predict(asked)
+    return gaze
+
+
+def rows_without_gaze(gaze: Floats, validation: pd.DataFrame) -> int:
+    """How many rows have no estimate. It is an error if none has one."""
+    missed = ~np.isfinite(gaze[:, :2]).all(axis=1)
+    if missed.all():
+        raise GazemlError(
+            f"No row of {schema.source(validation)} gives gaze on the screen. Check that it has "
+            "the calibration's eyes, units and world frame."
+        )
+    return int(missed.sum())
+
+
+def estimate(
+    estimator: Any, calibration: pd.DataFrame, validations: Sequence[pd.DataFrame]
+) -> dict[str, Any]:
+    """A fit's record, and ``gaze_i`` for validation i: `gaze_of`, with u and v's covariance."""
+    model, record = fit(estimator, calibration)
+    found = {"record": record, "columns": list(getattr(model, "columns_", []))}
+    if isinstance(model, GeometricGaze) and model.screen_:
+        found["pose"] = {"corners": model.screen_.corners, "known": bool(model.distance_known_)}
+    for number, validation in enumerate(validations):
+        covariance = np.zeros(len(validation))
+        if hasattr(model, "predict_covariance"):
+            covariance = model.predict_covariance(validation.drop(columns=schema.TARGET))[:, 0, 1]
+        found[f"gaze_{number}"] = np.column_stack([gaze_of(model, validation), covariance])
+    return found
+
+
+def held_out_error(
+    estimator: Any,
+    calibration: pd.DataFrame,
+    validation: pd.DataFrame,
+    screen: Screen,
+    timed: bool = False,
+) -> dict[str, Any]:
+    """One fit's mean error, and if `timed` the microseconds that it takes to predict a row.
+
+    A row that has every input and gets no gaze is scored as if the gaze were the calibration's mean
+    target. Otherwise a fit would gain by missing the screen where it is hardest.
+    """
+    model, record = fit(estimator, calibration)
+    gaze = gaze_of(model, validation)[:, :2]
+    record["rows_without_gaze"] = rows_without_gaze(gaze, validation)
+    inputs = [*schema.HEAD, *(c for eye in schema.EYES for c in eye.pupil + eye.reflection)]
+    complete = validation.filter(inputs).dropna(axis=1, how="all").notna().all(axis=1).to_numpy()
+    missed = complete & ~np.isfinite(gaze).all(axis=1)
+    gaze[missed] = schema.values(calibration, schema.TARGET).mean(axis=0)
+    errors = gaze_errors(validation, gaze, screen)
+    record["rows_used"] = int(errors["error_deg"].notna().sum())
+    if not record["rows_used"]:
+        raise GazemlError(
+            f"{schema.source(validation)}: the head is lost in all the rows to score."
+        )
+    record["mean_deg"] = float(errors["error_deg"].mean())
+    if timed:
+        record["microseconds"] = _microseconds(model, validation.drop(columns=schema.TARGET))
+    return record
+
+
+def block_error(
+    estimator: Any, table: pd.DataFrame, train: Indices, test: Indices, screen: Screen, timed: bool
+) -> dict[str, Any]:
+    """`held_out_error` for one fold of a table, which the driver then holds only once."""
+    return held_out_error(estimator, table.iloc[train], table.iloc[test], screen, timed)
+
+
+def _microseconds(model: Any, table: pd.DataFrame) -> float:
+    rows = table.iloc[np.arange(_TIMED_ROWS) % len(table)]
+    options = {"return_std": True} if gives_std(model) else {}
+    seconds = []
+    for _ in range(3):
+        start = time.perf_counter()
+        model.predict(rows, **options)
+        seconds.append(time.perf_counter() - start)
+    return 1e6 * min(seconds) / _TIMED_ROWS
+
+
+def head_clock(
+    eye: pd.DataFrame, head: pd.DataFrame, screen: Screen, max_gap: float | None
+) -> dict[str, Any]:
+    """The keywords of `align` that put the head on the eye's clock."""
+    try:
+        found = align(eye, head, head_offset="auto", screen=screen, max_gap=max_gap).attrs
+    except UndeterminedOffset as error:
+        if not shares_clock(eye, head, 0):
+            raise
+        warn(f"{error} Their times overlap, so 0 is used.")
+        return {"head_offset": 0.0}
+    return {key: float(found[key]) for key in ("head_offset", "head_rate_error")}
+
+
+def screen_corners(tables: Sequence[pd.DataFrame], screen: Screen) -> dict[str, Any]:
+    """The pose that suits all the calibrations."""
+    return {"corners": fit_screen(tables, screen).corners}
