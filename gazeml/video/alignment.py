@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigvalsh
 
 from gazeml.geometry.homography import project, shift
 from gazeml.schema import Floats
@@ -35,6 +36,7 @@ class Match(NamedTuple):
     evidence: float = 0.0  # grows with the correlation and with the detail it rests on
     doubt: float = math.inf  # the standard error at the overlap's corners, as a share of its size
     blur: float = 0.0  # the variance of the camera's blur, in frame pixels squared
+    balance: float = 0.0  # the agreement in the worst direction, as a share of that in the best
 
 
 class _Window:
@@ -119,6 +121,22 @@ class _Comparison:
         signal = max(1 - count * self.window.noise / power, 0.4)
         return min(raw / math.sqrt(signal), 1.0), -count * math.log(1.02 - raw**2)
 
+    def balance(self) -> float:
+        """How much of the content's detail the frame shows in its worst direction, over its best.
+
+        Lines of text correlate well with any other lines, but only across them. These are slopes
+        of a regression, which the frame's noise does not lower.
+        """
+        model, frame = (
+            np.stack([self.take(cv2.Sobel(image, -1, *order)) for order in ((1, 0), (0, 1))])
+            for image in (self.model, self.window.frame)
+        )
+        weighted = model * self.gain
+        own, shared = weighted @ (model * self.gain).T, weighted @ frame.T
+        slack = (0.01 * np.trace(own) + 1e-9) * np.eye(2)
+        worst, best = eigvalsh((shared + shared.T) / 2 + slack, own + slack)
+        return float(worst / best) if best > 0 else 0.0
+
     def normal_equations(self) -> tuple[Floats, Floats]:
         """For the eight moves and then the light, scaled by the noise."""
         tolerance = 5 * np.median(np.abs(self.residual)) + 0.25 * np.abs(self.expected) + 1e-6
@@ -159,7 +177,9 @@ def align(frame: Image, content: Content, guess: Match, side: int, steps: int) -
             break
     matrix = matrix @ np.linalg.inv(window.to_frame)
     doubt = _doubt(project(np.linalg.inv(window.from_unit), window.outline), covariance)
-    return Match(matrix / matrix[2, 2], *comparison.agreement(), doubt, variance * window.factor**2)
+    variance *= window.factor**2
+    balance = comparison.balance() if fine else 0.0
+    return Match(matrix / matrix[2, 2], *comparison.agreement(), doubt, variance, balance)
 
 
 def _overlap(frame: Image, content: Content, matrix: Floats) -> Floats | None:

@@ -18,6 +18,7 @@ from gazeml.video.images import Image, to_grey
 LEAST_CORRELATION = 0.8
 SURE_CORRELATION = 0.96  # above which no finer search is made
 LEAST_EVIDENCE = 1800
+LEAST_BALANCE = 0.3
 MOST_DOUBT = 0.02
 SIDES = 128, 360  # of the images that are aligned, coarse to fine
 
@@ -117,6 +118,7 @@ def _holds(match: Match) -> bool:
     return (
         match.correlation > LEAST_CORRELATION
         and match.evidence > LEAST_EVIDENCE
+        and match.balance > LEAST_BALANCE
         and match.doubt < MOST_DOUBT
     )
 
