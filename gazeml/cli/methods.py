@@ -10,7 +10,7 @@ from gazeml.cli import options
 if TYPE_CHECKING:
     from gazeml.geometry.screen import Screen
 
-_NAMES = "geometric, gp, hybrid, polynomial, primary"
+_NAMES = "geometric, gp, hybrid, polynomial, primary, scene"
 
 
 def add_method(parser: argparse.ArgumentParser, *, several: bool = False) -> None:

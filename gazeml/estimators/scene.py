@@ -14,6 +14,7 @@ from gazeml import schema
 from gazeml.errors import GazemlError
 from gazeml.estimators.base import GazeEstimator
 from gazeml.estimators.calibration import MIN_TARGETS, as_table, as_targets
+from gazeml.estimators.gp import GPGaze
 from gazeml.estimators.held_out_regressor import HeldOutRegressor
 from gazeml.estimators.polynomial import PolynomialGaze
 from gazeml.estimators.reflection_weight import choose_weight
@@ -24,6 +25,7 @@ from gazeml.runtime.scene import ScenePredictor, to_screen
 from gazeml.runtime.spread import CORRELATION, MODEL
 from gazeml.schema import Floats
 
+_NAMED = {"polynomial": PolynomialGaze(), "linear": PolynomialGaze(degree=1), "gp": GPGaze()}
 _PUPILS = [name for eye in schema.EYES for name in eye.pupil]
 _REFLECTIONS = [name for eye in schema.EYES for name in eye.reflection]
 
@@ -36,10 +38,10 @@ class SceneGaze(GazeEstimator):
 
     Parameters
     ----------
-    regressor : estimator, optional
-        Learns the first step. The default is ``PolynomialGaze()``, and the paper's linear map is
-        ``PolynomialGaze(degree=1)``. Any scikit-learn regressor will do, but only with gazeml's
-        own can the model be saved, compiled and corrected for drift.
+    regressor : estimator, "polynomial", "linear" or "gp"
+        Learns the first step. "linear" is the paper's map, ``PolynomialGaze(degree=1)``. Any
+        scikit-learn regressor will do, but only with gazeml's own can the model be saved, compiled
+        and corrected for drift.
     reflection_weight : float or "auto"
         The eye's signal is the pupil less this many times the reflection; 0 is the pupil alone.
         1 cancels slip if the lamp is far away, and a near lamp needs a little more. "auto" takes
@@ -63,7 +65,7 @@ class SceneGaze(GazeEstimator):
     )
 
     def __init__(
-        self, regressor: Any = None, *, reflection_weight: float | Literal["auto"] = "auto"
+        self, regressor: Any = "polynomial", *, reflection_weight: float | Literal["auto"] = "auto"
     ) -> None:
         self.regressor = regressor
         self.reflection_weight = reflection_weight
@@ -106,12 +108,14 @@ class SceneGaze(GazeEstimator):
         raise TypeError("SceneGaze has no core of its own: its regressor fits one.")
 
     def _unfitted(self) -> Any:
-        regressor = PolynomialGaze() if self.regressor is None else self.regressor
+        regressor = self.regressor
+        if isinstance(regressor, str):
+            regressor = _NAMED.get(regressor, regressor)
         usable = isinstance(regressor, BaseEstimator) and hasattr(regressor, "predict")
         if not usable or isinstance(regressor, SceneGaze):
             raise GazemlError(
-                "SceneGaze: regressor must be an estimator such as PolynomialGaze(degree=1) or "
-                f"SVR(); got {regressor!r}."
+                f"SceneGaze: regressor must be one of {', '.join(_NAMED)}, or an estimator such "
+                f"as SVR(); got {regressor!r}."
             )
         own = isinstance(regressor, GazeEstimator)
         return clone(regressor if own else HeldOutRegressor(regressor))

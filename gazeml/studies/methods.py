@@ -23,6 +23,7 @@ METHODS = {
     "hybrid": "HybridGaze",
     "polynomial": "PolynomialGaze",
     "primary": "PrimaryGaze",
+    "scene": "SceneGaze",
 }
 #: The methods that are compared unless others are named.
 COMPARED = ("geometric", "gp", "hybrid", "polynomial")
