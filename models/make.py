@@ -11,6 +11,7 @@ import pandas as pd
 import gazeml
 from gazeml import datasets, schema
 from gazeml.runtime.model_file import FORMAT_VERSION
+from gazeml.video.rendering import Session
 
 FOLDER = Path(__file__).parent / f"v{FORMAT_VERSION}"
 DATA = Path(__file__).parents[1] / "data"
@@ -36,6 +37,9 @@ def cases():
 
     curved = gazeml.CylindricalScreen((1.7, 1.27), (1340, 1000), radius=30.0)
     yield "primary", gazeml.PrimaryGaze(curved).fit(sightings, sightings[schema.TARGET]), sightings
+
+    grid, later = Session(wobble=0.15).truth(), Session(calibration=False, seed=1).truth()
+    yield "scene", gazeml.SceneGaze(gazeml.PolynomialGaze(1)).fit(grid, grid[schema.TARGET]), later
 
 
 if __name__ == "__main__":

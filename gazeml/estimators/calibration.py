@@ -12,6 +12,7 @@ from gazeml.errors import GazemlError, warn
 from gazeml.fitting.passing import passing_effects
 from gazeml.fitting.ridge import ridge, trust
 from gazeml.fitting.rows import Rows, spread_out
+from gazeml.geometry.homography import SCENE
 from gazeml.geometry.rotations import is_rotation, to_quaternions, to_rotation
 from gazeml.runtime.inputs import HEAD_INPUTS, NO_DRIFT, Inputs
 from gazeml.runtime.predictor import inputs_of
@@ -176,6 +177,11 @@ def prepare(
         head = schema.values(table, HEAD)
         usable = usable & np.isfinite(head).all(axis=1) & is_rotation(head[:, 3:])
         schema.check_metres(table)
+    elif SCENE[0] in table.columns:
+        warn(
+            f"{source} has a scene camera's columns, which only SceneGaze (--method scene) uses. "
+            "Other methods take the head as still."
+        )
     with_head = usable.sum()
     eyes = _find_eyes(table, usable) if with_eyes else []
     if with_eyes:
