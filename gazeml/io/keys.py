@@ -23,7 +23,8 @@ class Kind(NamedTuple):
 
 def is_number(value: Any) -> bool:
     """Whether a value is a finite number, and not true or false."""
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf
+    real: bool = isinstance(value, Real) and not isinstance(value, bool)
+    return real and bool(abs(value) < math.inf)
 
 
 def whole(least: int) -> Kind:

@@ -63,7 +63,7 @@ def learning_curve(
 
 def _durations(table: pd.DataFrame) -> Floats:
     """The seconds that each row lasts."""
-    steps = np.diff(schema.elapsed(table))  # type: ignore[arg-type]
+    steps = np.diff(np.asarray(schema.elapsed(table)))
     usual = np.median(steps)
     return np.r_[np.where(steps > max(_LONGEST_STEP, 3 * usual), usual, steps), usual]
 

@@ -43,7 +43,7 @@ def write_study(study: Study, out: str | os.PathLike[str], tracking_uri: str | N
     shared |= {f"screen_{key}": value for key, value in asdict(study.screen).items()}
     children = []
     for method, settings in study.settings["methods"].items():
-        metrics = {}
+        metrics: dict[str, float] = {}
         for row in study.means[study.means["method"] == method].to_dict("records"):
             cell = [part for part in (row["condition"], row["pairing"]) if part != ALL]
             keys = ["mean_deg"] if cell else ["mean_deg", "low_deg", "high_deg", "participants"]

@@ -90,8 +90,8 @@ def _fit(cases: Cases, plan: Plan) -> Job[dict[str, list[_Fold]]]:
     fitted: dict[str, list[_Fold]] = {pairing: [] for pairing in cases}
     for group, screen, outcomes in zip(groups.values(), found[::2], found[1::2], strict=True):
         for number, (pairing, _, validation) in enumerate(group):
-            fold = _Fold(group[0][1], validation, screen, outcomes, f"gaze_{number}")
-            fitted[pairing].append(fold)
+            key = f"gaze_{number}"
+            fitted[pairing].append(_Fold(group[0][1], validation, screen, outcomes, key))
     return fitted
 
 

@@ -145,7 +145,7 @@ def _sweep(
     data = [(one.labels["participant"], one.table) for one in recordings]
     name = f"{method} {fingerprint(search, given_screen, plan.split.gap, data)[:12]}"
     store = Store(out, name, search.directions)
-    settings = {"method": method, "space": described(search.space)}
+    settings: dict[str, Any] = {"method": method, "space": described(search.space)}
     settings |= {key: getattr(search, key) for key in ("folds", "batch", "seed", "speed")}
     resumed, tracked = len(store.trials), time.monotonic()
     if resumed:

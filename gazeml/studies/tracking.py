@@ -142,7 +142,7 @@ class Tracker:
         tags["mlflow.note.content"] = run.failure[:_LONGEST_VALUE]
         tags["gazeml.key"] = _key(run.key)
         tags = {key: value for key, value in tags.items() if value}
-        earlier = self._search("gazeml.key", tags["gazeml.key"]) if run.key else []
+        earlier = self._search("gazeml.key", _key(run.key)) if run.key else []
         if earlier:
             run_id = earlier[0].run_id
             kept = self._search("mlflow.parentRunId", run_id)

@@ -37,7 +37,7 @@ class Score(NamedTuple):
 
     state: str
     errors: list[float]
-    microseconds: float | None = None
+    microseconds: float = np.nan
     failure: str = ""
 
 
@@ -73,5 +73,5 @@ def score_trial(
             return Score("failed", errors, failure=failure)
         cases["error"] = [outcome.values["mean_deg"] for outcome in outcomes]
         errors.append(float(by_participant(cases, "error").to_numpy().mean()))
-        times += [outcome.values.get("microseconds") for outcome in outcomes]
-    return Score("complete", errors, float(np.median(times)) if recordings[0].timed else None)
+        times += [outcome.values.get("microseconds", np.nan) for outcome in outcomes]
+    return Score("complete", errors, float(np.median(times)))

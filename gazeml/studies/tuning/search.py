@@ -11,6 +11,7 @@ import numpy as np
 import optuna
 import pandas as pd
 from optuna import distributions
+from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from gazeml.errors import GazemlError
@@ -38,8 +39,8 @@ class Search(NamedTuple):
     speed: bool
 
     @property
-    def directions(self) -> list[str]:
-        return ["minimize"] * (1 + self.speed)
+    def directions(self) -> list[StudyDirection]:
+        return [StudyDirection.MINIMIZE] * (1 + self.speed)
 
     @property
     def distributions(self) -> dict[str, Any]:
@@ -80,7 +81,7 @@ class Search(NamedTuple):
             score = yield from score_trial(estimator, recordings, partial(self._hopeless, trial))
         errors, values = score.errors, None
         if score.state == "complete":
-            values = [float(np.mean(errors)), *([score.microseconds] if self.speed else [])]
+            values = [float(np.mean(errors)), score.microseconds][: len(self.directions)]
         return optuna.trial.create_trial(
             state=STATES[score.state],
             values=values,

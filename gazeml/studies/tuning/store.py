@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import optuna
+from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial
 from sqlalchemy import NullPool
 from sqlalchemy.exc import SQLAlchemyError
@@ -23,7 +24,7 @@ class Store:
     """
 
     def __init__(
-        self, out: str | os.PathLike[str] | None, name: str, directions: Sequence[str]
+        self, out: str | os.PathLike[str] | None, name: str, directions: Sequence[StudyDirection]
     ) -> None:
         self._path = None if out is None else Path(out, "optuna.db")
         with self._guarded():

@@ -1,0 +1,84 @@
+"""How `gazeml study` scales with workers and with recordings. Times are of the whole command.
+
+python experiments/study_scale.py workers|dask|recordings
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+STUDY = """version = 1
+methods = {methods}
+recordings = "{{participant}}.parquet"
+screen = {{size = [2.2, 1.6], resolution = [1024, 768]}}
+split.pairings = ["dynamic-static", "both-both"]
+"""
+# In a process of its own, since a child's peak memory starts at its parent's.
+SIMULATE = """import sys, gazeml
+for seed in range(int(sys.argv[2])):
+    gazeml.datasets.simulate(seed=seed).to_parquet(f"{sys.argv[1]}/p{seed}.parquet")
+"""
+
+
+def prepare(folder, people, methods):
+    """A study of this many walking people, eight minutes each."""
+    folder.mkdir()
+    subprocess.run([sys.executable, "-c", SIMULATE, folder, str(people)], check=True)
+    (folder / "study.toml").write_text(STUDY.format(methods=methods))
+    return folder / "study.toml"
+
+
+def measure(label, study, *options):
+    """The command's seconds and peak megabytes, and its table of means."""
+    out = Path(tempfile.mkdtemp(dir=study.parent))
+    command = [sys.executable, "-m", "gazeml", "study", study, "--out", out, *options]
+    start = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    process.returncode = os.waitstatus_to_exitcode(status)
+    assert process.returncode == 0, command
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    cpu = usage.ru_utime + usage.ru_stime
+    print(f"{label}: {seconds:.1f} s, {cpu:.1f} s of CPU, {megabytes:.0f} MB", flush=True)
+    return seconds, megabytes, (out / "means.csv").read_text()
+
+
+def on_dask(study, workers):
+    from distributed import LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=workers, threads_per_worker=1, **loopback) as cluster:
+        return measure(f"{workers} on Dask", study, "--scheduler", cluster.scheduler_address)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=["workers", "dask", "recordings"])
+    what = parser.parse_args().what
+    with tempfile.TemporaryDirectory() as scratch:
+        if what == "recordings":
+            few, many = (
+                measure(f"{n} recordings", prepare(Path(scratch, str(n)), n, ["geometric"]))
+                for n in (8, 80)
+            )
+            print(f"Ten times the recordings: {many[0] / few[0]:.1f} times as long, ", end="")
+            print(f"and {many[1] / few[1]:.2f} times the memory.")
+            return
+        study = prepare(Path(scratch, "study"), 16, ["geometric", "gp", "hybrid"])
+        one, two = (
+            on_dask(study, n) if what == "dask" else measure(f"--jobs {n}", study, f"--jobs={n}")
+            for n in (1, 2)
+        )
+        same = "the same" if one[2] == two[2] else "DIFFERENT"
+        print(f"Two workers are {one[0] / two[0]:.2f} times as fast as one, with {same} numbers.")
+
+
+if __name__ == "__main__":
+    main()
