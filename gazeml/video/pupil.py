@@ -68,6 +68,15 @@ class _Candidate(NamedTuple):
     contrast: float
     strength: float
 
+    @property
+    def radius(self) -> float:
+        return axes(self.ellipse)[1]
+
+    @property
+    def needed(self) -> float:
+        """The merit that is plausible. A large outline is seldom there by chance."""
+        return PLAUSIBLE * min(max(1.3 - 0.04 * self.radius, 0.8), 1.0)
+
     def holds(self, x: float, y: float) -> bool:
         return offset(self.ellipse, x, y)[0] <= 0
 
@@ -110,13 +119,14 @@ class _Search:
         for region in dark_regions(self.level(1), self.black, self.bright)[:MOST_TRIED]:
             if not any(candidate.outdoes(region) for candidate in found):
                 found += [c for c in self.explore(region) if c and c.merit > 0.7 * PLAUSIBLE]
-        plausible = [c for c in found if c.merit > PLAUSIBLE]
+        plausible = [c for c in found if c.merit > c.needed]
         pupils = [c for c in plausible if not any(c.is_iris_of(other) for other in plausible)]
         if not pupils:
             return None
         best = max(pupils)
         # In noise or in a row of lashes, some spot is always the best, but it does not stand out.
-        rivals = [c.merit for c in found if not (best.meets(c) or c.meets(best))]
+        apart = [c for c in found if not (best.meets(c) or c.meets(best))]
+        rivals = [c.merit for c in apart if c.radius > 0.5 * best.radius]
         return best if best.merit > min(1.3 * max(rivals, default=0), 1.6 * PLAUSIBLE) else None
 
     def explore(self, region: Region) -> Iterator[_Candidate | None]:
