@@ -23,8 +23,8 @@ ATTITUDE_SCALES = (45.0, 180.0, 1000.0)
 class HybridGaze(GeometricGaze):
     """The geometric model, with a GP correction of each eye's direction in the head.
 
-    The correction depends on the eye's signal and the head's attitude. It fades where calibration
-    did not reach, which leaves the geometry.
+    The correction depends on the eye's signal and the head's attitude, with a trend in the
+    attitude. It fades where calibration did not reach, which leaves the geometry.
 
     Parameters
     ----------
@@ -54,7 +54,7 @@ class HybridGaze(GeometricGaze):
         *,
         eye_model: str = "linear",
         strength: float | Literal["auto"] = "auto",
-        length_scale: float = 3.0,
+        length_scale: float = 4.0,
         attitude_scale: float | Literal["auto"] = "auto",
         kernel: str = "squared_exponential",
         n_inducing: int = 32,

@@ -1,6 +1,7 @@
 """The hybrid's correction: a GP on each eye's angles, fitted together with the geometry."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -9,11 +10,17 @@ from torch import Tensor
 from gazeml.fitting.geometry import covariance_root
 from gazeml.fitting.kernels import Inducing, to_basis
 from gazeml.fitting.module import correction_inputs
+from gazeml.fitting.ridge import polynomial_features, polynomial_terms
 from gazeml.fitting.rows import Rows
 from gazeml.fitting.solver import Problem, Solution, solve
 from gazeml.runtime.basis import Basis
 from gazeml.runtime.rays import PER_EYE, PER_SCREEN
 
+# Gravity and the neck shift a headset as the head turns, so the GP has a quadratic trend in the
+# turn. At a turn of 25°, each term is expected to be worth about 1.5°.
+_TERMS = polynomial_terms([5, 6, 7], 2)
+_DEGREES = polynomial_features(_TERMS, np.zeros((1, 8)))[1][1:]
+_TREND = np.radians(1.5) / np.radians(25.0) ** _DEGREES
 _OUTLIER = 5.0  # typical errors
 _CHARGE = 0.3  # for each effective parameter and independent observation, as a share of the error
 
@@ -29,7 +36,7 @@ class Correction:
         lengths: Sequence[float],
         count: int,
     ) -> None:
-        inputs = correction_inputs(problem.x[:, 0]).numpy()
+        inputs = correction_inputs(problem.x[:, 0]).numpy()[..., : len(lengths)]
         squares = solution.errors.square().sum(0)
         good = ((problem.weights > 0) & (squares < _OUTLIER**2 * problem.typical(solution.errors)))[
             0
@@ -45,17 +52,25 @@ class Correction:
 
     def to_basis(self, unknowns: Tensor, information: Tensor) -> Basis:
         """One fit as the runtime's arrays. Both angles of an eye share a variance."""
-        eyes, _, m = self.features.shape
-        first = len(unknowns) - eyes * 2 * m
+        eyes, _, bumps = self.features.shape
+        scales = np.concatenate([_TREND, np.ones(bumps)])
+        prior = torch.tensor(np.repeat([1.0, self.strength**-2], [len(_TREND), bumps])).diag()
+        m, first = len(scales), len(unknowns) - eyes * 2 * len(scales)
         blocks = information[first:, first:].reshape(m, eyes, 2, m, eyes, 2)
-        precisions = torch.einsum("ieajea->eij", blocks) / 2 + torch.eye(m) / self.strength**2
-        roots = [np.pad(covariance_root(precision).numpy(), (1, 0)) for precision in precisions]
-        weights = np.pad(
-            unknowns[first:].reshape(m, eyes, 2).permute(1, 2, 0).numpy(), ((0, 0), (0, 0), (1, 0))
-        )
-        constant = np.zeros((1, 2), np.intp)  # the geometry has the trend, so its weight is zero
+        precisions = torch.einsum("ieajea->eij", blocks) / 2 + prior
+        # The geometry has the constant term, so here its weight is zero.
+        roots = [np.pad(covariance_root(own).numpy() * scales, (1, 0)) for own in precisions]
+        weights = unknowns[first:].reshape(m, eyes, 2).permute(1, 2, 0).numpy() * scales
+        means = list(np.pad(weights, ((0, 0), (0, 0), (1, 0))))
         variances = np.full(eyes, self.strength**2)
-        return to_basis(constant, self.inducing, variances, list(weights), [r.T @ r for r in roots])
+        return to_basis(_TERMS, self.inducing, variances, means, [r.T @ r for r in roots])
+
+
+def _with_trend(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
+    inputs = correction_inputs(problem.x[:, 0]).numpy()
+    features = np.array([polynomial_features(_TERMS, own)[0][:, 1:] for own in inputs])
+    problem = problem.extended(torch.tensor(features * _TREND), 1.0)
+    return problem, replace(solution, unknowns=problem.pad(solution.unknowns))
 
 
 def _scores(
@@ -105,6 +120,7 @@ def fit_correction(
     strengths: Sequence[float],
 ) -> tuple[Correction, Problem, Solution]:
     """Choose a basis and a strength on held-out blocks, then refit the geometry along with it."""
+    problem, solution = _with_trend(problem, solution)
     geometry = problem.jacobian(solution.unknowns)[:, :, : PER_SCREEN + PER_EYE]
     scores = np.array(
         [_scores(rows, problem, solution, c.features, geometry, strengths) for c in candidates]

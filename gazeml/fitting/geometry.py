@@ -20,6 +20,7 @@ from gazeml.schema import Floats
 _SEARCH_ROWS = 120
 _FOLD_ROWS = 1000
 _USUAL_ERROR = 1.0  # degrees
+_PASSING = 0.5  # the size of a passing effect, in typical errors
 
 
 def make_problem(rows: Rows, setup: Setup, mean: Floats) -> Problem:
@@ -84,7 +85,7 @@ def with_passing(rows: Rows, problem: Problem, solution: Solution) -> tuple[Prob
     by_angle = problem.jacobian(solution.unknowns)[:, :, PER_SCREEN + ANGLE_OFFSETS[0]]
     error = problem.typical(solution.errors).sqrt() / by_angle.norm(dim=2).median()
     passing = torch.tensor(rows.passing).expand(len(problem.features), -1, -1)
-    problem = problem.extended(passing, error.item())
+    problem = problem.extended(passing, _PASSING * error.item())
     return problem, solve(problem, problem.pad(solution.unknowns), 2)
 
 

@@ -118,6 +118,7 @@ class BasisModule(torch.nn.Module):
             columns.append(columns[earlier] * x[:, factor])
         features = torch.stack(columns, dim=1)
         if self.kernel is not None:
-            features = torch.cat([features, self.kernel(self.points, x).to_dense().T], dim=1)
+            bumps = self.kernel(self.points, x[:, : self.points.shape[1]]).to_dense()
+            features = torch.cat([features, bumps.T], dim=1)
         means, roots = (features @ self.matrix.T).tensor_split([-len(self.signs)], dim=1)
         return means, self.prior + roots.square() @ self.signs

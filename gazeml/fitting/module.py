@@ -127,5 +127,7 @@ def shift_angles(eye: Tensor, shifts: Tensor) -> Tensor:
 
 
 def correction_inputs(local: Tensor) -> Tensor:
-    """From `per_eye` inputs to (eyes, n, 5): the eye's signal, then the head's turn."""
-    return local[[6, 7, 3, 4, 5]].permute(1, 2, 0)
+    """From `per_eye` inputs to (eyes, n, 8): the signal, the head's turn, and that turn fading."""
+    turn = local[3:HEAD_INPUTS]
+    fading = turn * torch.exp(-((turn.square().sum(0) / layout.FADE**2) ** 2))
+    return torch.cat([local[HEAD_INPUTS:], turn, fading]).permute(1, 2, 0)

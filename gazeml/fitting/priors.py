@@ -64,7 +64,7 @@ def prior_precision(setup: Setup, eyes: int, *, hold: bool = True) -> Floats:
         screen[:] = _HELD
 
     eye = np.full(PER_EYE, 1.0 if setup.has_signal else _HELD)
-    eye[: layout.EYE_TURN] = _HELD if still else 0.15
+    eye[: layout.EYE_TURN] = _HELD if still else 0.1
     eye[layout.EYE_TURN : layout.EYE_MAP] = 0.3 if setup.has_signal else 1.0
     eye[layout.PERSPECTIVE] = 0.1 if setup.sphere else _HELD
     precision = np.diag(np.concatenate([screen, np.tile(eye, eyes)]) ** -2)

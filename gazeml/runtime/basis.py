@@ -54,7 +54,7 @@ _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 
 
 @inline
-def _decay(x: float) -> float:
+def decay(x: float) -> float:
     """exp(-x) for x >= 0, to rounding. Unlike the C library's, it compiles to vector code."""
     x = x if x < 300.0 else 300.0
     halvings = np.floor(x * 1.4426950408889634 + 0.5)
@@ -108,10 +108,10 @@ def expand(basis: Basis, which: int, x: Floats) -> Floats:
     if basis.kernel == _MATERN:
         for i in range(len(bumps)):
             r = np.sqrt(5 * bumps[i])
-            bumps[i] = (1 + r + r * r * (1 / 3)) * _decay(r)
+            bumps[i] = (1 + r + r * r * (1 / 3)) * decay(r)
     else:
         for i in range(len(bumps)):
-            bumps[i] = _decay(0.5 * bumps[i])
+            bumps[i] = decay(0.5 * bumps[i])
 
     out = multiply(basis.matrix[which], features)
     means = len(out) - len(signs)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gazeml.runtime.basis import Basis, Shapes, expand, multiply
+from gazeml.runtime.basis import Basis, Shapes, decay, expand, multiply
 from gazeml.runtime.inputs import HEAD_INPUTS
 from gazeml.runtime.jit import (
     Vector,
@@ -34,6 +34,8 @@ EYE_POSITION, EYE_TURN, EYE_MAP, PERSPECTIVE, PER_EYE = 0, 3, 6, 12, 13
 
 #: The smallest cosine between a ray and the screen's normal that still counts as a hit.
 GRAZING = 1e-3
+#: The correction's trend in the head's turn fades beyond this many radians from the mean pose.
+FADE = 1.7
 
 
 class Rays(NamedTuple):
@@ -54,7 +56,7 @@ class Rays(NamedTuple):
             (self.root, (count, count)),
             (self.screen, (5,)),
             (self.shares, (eyes, 2)),
-            *(self.correction.shapes(eyes, 5, 2) if len(self.correction.prior) else []),
+            *(self.correction.shapes(eyes, 8, 2) if len(self.correction.prior) else []),
         ]
 
 
@@ -160,14 +162,17 @@ def follow_rays(rays: Rays, x: Floats, parts: Floats) -> None:
     n = x.shape[1]
     jacobian = np.zeros((len(rays.parameters), 2 * n))  # the columns of u, then those of v
     gain = np.zeros((3, 2 * n))  # pixels per radian in both directions; the gap between the eyes
-    local = np.zeros((5, n))
+    local = np.zeros((8, n))  # the correction's inputs: the signal, the turn, that turn fading
+    for i in range(n if len(rays.correction.prior) else 0):
+        fade = decay(((x[3, i] ** 2 + x[4, i] ** 2 + x[5, i] ** 2) / FADE**2) ** 2)
+        for k in range(3):
+            local[2 + k, i], local[5 + k, i] = x[3 + k, i], x[3 + k, i] * fade
     for eye in range(len(rays.shares)):
         fix = local
         if len(rays.correction.prior):
-            for k in range(5):
-                row = HEAD_INPUTS + 2 * eye + k if k < 2 else k + 1
+            for k in range(2):
                 for i in range(n):
-                    local[k, i] = x[row, i]
+                    local[k, i] = x[HEAD_INPUTS + 2 * eye + k, i]
             fix = expand(rays.correction, eye, local)
         _trace(rays, eye, x, fix, jacobian, gain, parts)
 

@@ -73,7 +73,7 @@ def test_the_hybrid_learns_what_the_geometry_lacks_and_fades_beyond():
     ]
     assert errors[1] < 0.3 * errors[0]
     correction = hybrid.module_.corrections[0]
-    mean, variance = correction(torch.tensor([[40.0, 0, 0, 0, 0]], dtype=torch.float64))
+    mean, variance = correction(torch.tensor([[60.0] + [0] * 7], dtype=torch.float64))
     assert mean.abs().max() < 1e-6
     assert np.degrees(variance.sqrt().item()) == pytest.approx(hybrid.strength_)
 

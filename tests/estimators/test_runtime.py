@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gazeml
 from gazeml import datasets
 from gazeml.fitting.kernels import BasisModule
-from gazeml.runtime.basis import KERNELS, _decay
+from gazeml.runtime.basis import KERNELS, decay
 from gazeml.schema import TARGET
 
 FLAT = datasets.SIMULATED_SCREEN
@@ -106,4 +106,4 @@ def test_cuts_and_threads_change_no_bit(model, walk):
 
 def test_the_vectorised_exponential_is_exact_to_rounding():
     x = np.concatenate([np.linspace(0, 3, 500), np.linspace(3, 299, 500)])
-    assert_allclose([_decay(value) for value in x], np.exp(-x), rtol=1e-15)
+    assert_allclose([decay(value) for value in x], np.exp(-x), rtol=1e-15)
