@@ -136,8 +136,8 @@ class Study:
             return f"The {best} method had {score}."
         tests = pooled(self.tests)
         p = tests[tests[["method", "other"]].isin([best, others[0]]).all(axis=1)]["p_holm"].item()
-        verdict = f" (p = {p:.2g})" if pd.notna(p) else ""
-        if not p < _LEVEL:
+        verdict = f" (p = {p:.2g})" if pd.notna(p) else ". A test needs more participants"
+        if p >= _LEVEL:
             verdict = f", which this study cannot tell from it{verdict}"
         return (
             f"The {best} method did best, with {score}. "

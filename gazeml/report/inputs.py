@@ -13,6 +13,7 @@ from gazeml.report.style import colour, legend, plain, prepare
 from gazeml.schema import Floats
 
 _MOST_POINTS = 4000
+_LEAST_REACH = 0.1  # metres around the head, so that a still one looks still
 
 
 def plot_pupil_overlap(comparison: Comparison, ax: Axes | None = None) -> Axes:
@@ -39,6 +40,9 @@ def scatter_heads(points: Sequence[Floats], ax: Axes | None) -> Axes:
     """The (n, 2) places of the head `from_above`, in calibration and in validation."""
     ax = _scatter(points, ax)
     ax.set(xlabel="Right of the screen's middle (m)", ylabel="Distance from the screen (m)")
+    middle = np.nanmedian(np.vstack(points), axis=0)
+    ax.update_datalim([middle - _LEAST_REACH, middle + _LEAST_REACH])
+    ax.autoscale_view()
     ax.set_aspect("equal", adjustable="datalim")
     ax.yaxis.set_inverted(True)
     return ax
@@ -76,5 +80,6 @@ def _scatter(points: Sequence[Floats], ax: Axes | None) -> Axes:
         x, y = own[:: 1 + len(own) // _MOST_POINTS].T
         size = 2.5 if len(own) > 200 else 6
         ax.plot(x, y, ".+"[number], markersize=size, alpha=0.5, color=colour(number), label=name)
+    ax.locator_params(nbins=6)
     legend(ax, markerscale=10 / size)
     return ax

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import PercentFormatter
+from scipy import stats
 
 from gazeml.errors import GazemlError
 from gazeml.evaluation.statistics import by_participant
@@ -45,6 +46,7 @@ def plot_participants(study: Study, pairing: str | None = None, ax: Axes | None 
     ticks = np.flatnonzero(labels)
     ax.set_yticks(ticks, [labels[tick] for tick in ticks])
     ax.set(ylim=(len(labels) - 0.4, -0.6), xlabel="Mean error (°)")
+    ax.set_title(plain(pairing or ""), fontsize="medium")
     error_scale(ax, "x", study.included["mean_deg"])
     if len(spreads):
         bar = ax.figure.colorbar(shades, ax=ax, label="Stated standard deviation (px)", aspect=30)
@@ -55,7 +57,7 @@ def plot_participants(study: Study, pairing: str | None = None, ax: Axes | None 
 def plot_error_against_overlap(
     study: Study, pairing: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Error against overlap, with a dot for each participant in each condition."""
+    """Error against overlap: a dot for each participant and condition, and Theil-Sen lines."""
     ax = _against(study, "overlap", pairing, ax)
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set_xlabel("Overlap of validation with calibration")
@@ -65,7 +67,7 @@ def plot_error_against_overlap(
 def plot_error_against_distance(
     study: Study, pairing: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Error against mean viewing distance, with a dot for each participant in each condition."""
+    """Error against mean viewing distance, drawn as for overlap."""
     ax = _against(study, "distance_m", pairing, ax)
     ax.set_xlabel("Mean distance from the screen's middle (m)")
     return ax
@@ -115,6 +117,11 @@ def _against(study: Study, column: str, pairing: str | None, ax: Axes | None) ->
         style = line(_number(study, method))
         dots = own.groupby(["participant", "condition"])[[column, "mean_deg"]].mean()
         ax.plot(dots[column], dots["mean_deg"], ls="", alpha=0.7, label=plain(method), **style)
+        if len(dots) > 4 and dots[column].std() > 0.005:
+            trend = stats.theilslopes(dots["mean_deg"], dots[column], method="joint")
+            x = np.linspace(dots[column].min(), dots[column].max())
+            ax.plot(x, trend.intercept + trend.slope * x, color=style["color"], linewidth=1)
+    ax.locator_params(axis="x", nbins=6)
     error_scale(ax, "y", study.included["mean_deg"])
     ax.set_ylabel("Mean error (°)")
     legend(ax, markerscale=1.6)

@@ -134,7 +134,8 @@ def _overlap(page: Page, study: Study) -> None:
     )
     for pairing in _pairings(study):
         ax = figures.plot_error_against_overlap(study, pairing, page_axes())
-        page.figure(ax, f"Error against overlap: {pairing}. A dot is a participant in a condition.")
+        dots = "A dot is a participant in a condition, and a line is a robust trend."
+        page.figure(ax, f"Error against overlap: {pairing}. {dots}")
     if study.included["distance_m"].std() > 0.01:
         ax = figures.plot_error_against_distance(study, None, page_axes())
         page.figure(ax, "Error against viewing distance.")
@@ -181,7 +182,8 @@ def _settings(page: Page, study: Study) -> None:
     facts["Settling time"] = f"{settings['settle']:g} s, or five sixths of a shorter target's time"
     facts["Distortion"] = settings.get("distortion")
     facts["Filter"] = in_words(settings.get("filter", {}))
-    facts |= {f"Method {name}": in_words(own) for name, own in settings["methods"].items()}
+    for name, own in settings["methods"].items():
+        facts[f"Method {name}"] = "default settings" if own == {"method": name} else in_words(own)
     page.facts({name: value for name, value in facts.items() if value})
 
 

@@ -53,6 +53,8 @@ def plot_setting(sweep: Sweep, setting: str, ax: Axes | None = None) -> Axes:
         if values.max() > 20 * values.min() > 0:
             ax.set_xscale("log")
             plain_log(ax.xaxis)
+        elif (values.dropna() % 1 == 0).all():
+            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     else:
         places, names = values.map(plain).factorize(sort=True)
         _dots(ax, sweep, pd.Series(places), errors, "Error on the first block (°)")

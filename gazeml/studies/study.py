@@ -123,19 +123,21 @@ def notes_of(found: Iterable[Attempt]) -> list[str]:
         for note in attempt.notes:
             general = note.replace(attempt.labels["file"], "the recording")
             where.setdefault(general, []).append(case_name(attempt.labels))
-    notes = []
-    for note, names in where.items():
-        more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-        notes.append(f"{'; '.join(names[:_LISTED])}{more}: {note.removeprefix('the recording: ')}")
-    return notes
+    return [f"{_some(who)}: {note.removeprefix('the recording: ')}" for note, who in where.items()]
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    return "; ".join(names[:_LISTED]) + more
 
 
 def warn_of(excluded: pd.DataFrame, notes: Iterable[str]) -> None:
     """Issue the notes and the failures as warnings."""
     for note in notes:
         warn(note)
-    for case in excluded[excluded["status"] == "failed"].to_dict("records"):
-        warn(f"{case_name(case)} ({case['file']}) failed. {case['reason']}")
+    for reason, cases in excluded[excluded["status"] == "failed"].groupby("reason", sort=False):
+        names = [f"{case_name(case)} ({case['file']})" for case in cases.to_dict("records")]
+        warn(f"{_some(names)} failed. {reason}")
 
 
 def _table(records: list[dict[str, Any]], first: list[str], always: Iterable[str]) -> pd.DataFrame:

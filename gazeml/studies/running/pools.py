@@ -1,13 +1,16 @@
 """Where tasks run on this computer: in this process, or in several others."""
 
+import io
 import os
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any, Protocol
 
 from joblib.externals.loky import ProcessPoolExecutor
+from tqdm import tqdm
 
 from gazeml.studies.running.task import Outcome, Task, run_packed
 from gazeml.version import __version__
@@ -110,8 +113,11 @@ class Processes:
 
 
 def _follow_driver() -> None:
-    """Leave Ctrl-C to the driver, and end when it does, even if it is killed."""
+    """Leave Ctrl-C and the terminal to the driver, and end when it does, even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # The driver shows the progress. A bar's own lock would be reported as leaked at the end.
+    sys.stderr = io.StringIO()
+    tqdm.set_lock(threading.RLock())
     driver = os.getppid()
 
     def watch() -> None:

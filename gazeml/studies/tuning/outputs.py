@@ -49,7 +49,7 @@ def write_trials(trials: pd.DataFrame, out: str | os.PathLike[str]) -> None:
 
 def write_report(sweep: Sweep, out: str | os.PathLike[str]) -> dict[str, bytes]:
     """Write the validation, the plots and the report, and return every file for tracking."""
-    tables = {"validation": sweep.validation.results, "excluded": sweep.validation.excluded}
+    tables = {"results": sweep.validation.results, "excluded": sweep.validation.excluded}
     names = ["trials.csv", "best.toml", "report.html", *write_tables(tables, out)]
     drawn = draw_figures(sweep)
     Path(out, "tradeoff.png").unlink(missing_ok=True)

@@ -19,7 +19,7 @@ from gazeml.geometry.screen import Screen
 from gazeml.studies.methods import Method
 from gazeml.studies.running import Job, Runner
 from gazeml.studies.tuning.objective import Blocks, Score, score_trial
-from gazeml.studies.tuning.space import Range, Space
+from gazeml.studies.tuning.space import Range, Space, holds
 
 STATES = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
 _RANDOM_TRIALS = 8  # before the sampler follows the results
@@ -62,15 +62,24 @@ class Search(NamedTuple):
         first = len(done) - len(done) % self.batch
         seed = int(np.random.SeedSequence([self.seed, first]).generate_state(1)[0])
         sampler = optuna.samplers.TPESampler(
-            n_startup_trials=_RANDOM_TRIALS, seed=seed, multivariate=False, constant_liar=False
+            n_startup_trials=_RANDOM_TRIALS, seed=seed, multivariate=False, constant_liar=True
         )
         pruner = optuna.pruners.MedianPruner(_UNPRUNED_TRIALS)
         study = optuna.create_study(sampler=sampler, pruner=pruner, directions=self.directions)
         study.add_trials(done[:first])
         numbers = range(first, min(first + self.batch, wanted))
-        asked = [study.ask(self.distributions if number else {}) for number in numbers]
+        usual = self._default()
+        if first == 0:
+            study.enqueue_trial(usual)
+        own = {name: one for name, one in self.distributions.items() if name in usual}
+        asked = [study.ask(self.distributions if number else own) for number in numbers]
         jobs = [self._job(trial, recordings, screen) for trial in asked[len(done) - first :]]
         return runner.in_order(jobs)
+
+    def _default(self) -> dict[str, Any]:
+        """The method's own settings that lie in the space, from which the sampler can learn."""
+        own = self.method.parameters()
+        return {name: own[name] for name, one in self.space.items() if holds(one, own[name])}
 
     def _job(self, trial: Any, recordings: Sequence[Blocks], screen: Screen) -> Job[FrozenTrial]:
         try:

@@ -66,6 +66,13 @@ _CHOICE = Kind(
 )
 
 
+def holds(one: Range | list[Any], value: Any) -> bool:
+    """Whether a value is in a range, or among the choices. To scikit-learn, 1 is not 1.0."""
+    if isinstance(one, Range):
+        return type(value) is (int if one.whole else float) and one.low <= value <= one.high
+    return any(type(value) is type(choice) and value == choice for choice in one)
+
+
 def by_method(keys: Keys, methods: Collection[str], above: str = "") -> dict[str, Keys]:
     """The table of each method, undoing the nesting of a dotted name such as sklearn.svm.SVR."""
     found = {}
