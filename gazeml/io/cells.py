@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gazeml.errors import GazemlError
+from gazeml.io.clock import past_midnight
 from gazeml.io.limits import listing
 from gazeml.io.names import Names
 from gazeml.io.source import Source
@@ -44,6 +45,7 @@ class Habits:
     decimal: str | None
     semicolons: bool = False
     text_columns: set[int] = field(default_factory=set)
+    last_time: float | None = None
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ class Cells:
             return array.to_pandas().dt.total_seconds().to_numpy()
         text = pc.replace_substring(self._tidy(column), ",", ".")
         series = pc.utf8_upper(text).to_pandas()
-        if _count(text, r"^\d{1,4}:\d\d:\d\d(\.\d+)?$"):
+        if of_day := _count(text, r"^\d{1,4}:\d\d:\d\d(\.\d+)?$"):
             times = pd.to_timedelta(series, errors="coerce")
         else:
             dates = pd.to_datetime(series, format="ISO8601", utc=True, errors="coerce")
@@ -113,7 +115,11 @@ class Cells:
         if (bad := (times.isna() & series.notna()).to_numpy()).any():
             remedy = "Write times as seconds, as 09:53:30.267 or as 2024-01-31 09:53:30.267."
             raise self._fault(column, int(bad.argmax()), "is not a time", remedy)
-        return times.dt.total_seconds().to_numpy()
+        seconds = times.dt.total_seconds().to_numpy(copy=True)
+        if of_day:
+            seconds = past_midnight(seconds, self.habits.last_time)
+            self.habits.last_time = seconds[np.isfinite(seconds)][-1]
+        return seconds
 
     def inferred(self, column: int) -> pd.Series:
         """A column of unknown meaning: numbers or truth values if all are, else text."""
@@ -193,9 +199,9 @@ class Cells:
             return
         text = pc.utf8_trim_whitespace(pa.concat_arrays([self.arrays[c] for c in columns]))
         votes = {
-            mark: _count(text, rf"^[-+−]?[\d.,' ]*[{mark}]\d+([eE][-+]?\d+)?$")
-            - _count(text, rf"^[-+−]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+$")
-            for mark in ".,"
+            mark: _count(text, rf"^[-+−]?\d*([{other}' ]\d{{3}})*[{mark}]\d+([eE][-+]?\d+)?$")
+            - _count(text, rf"^[-+−]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$")
+            for mark, other in (".,", ",.")
         }
         if any(votes.values()):
             self.habits.decimal = max(votes, key=lambda mark: votes[mark])

@@ -9,11 +9,25 @@ from gazeml import schema
 from gazeml.io.source import Source
 from gazeml.schema import Floats, Mask
 
+_DAY = 86_400
+
 
 def lateness(time: Floats) -> float:
     """The longest step back, in seconds, that is a late row and no reset of the clock."""
-    steps = np.abs(np.diff(time[:1000]))
+    steps = np.diff(time[:1000])
+    steps = steps[steps >= 0]
     return max(0.5, 3 * float(np.percentile(steps, 50, method="lower"))) if len(steps) else 0.5
+
+
+def past_midnight(seconds: Floats, before: float | None = None) -> Floats:
+    """Times of day that run on over midnight. `before` is the last time of an earlier block."""
+    known = np.isfinite(seconds)
+    start = seconds[known][0] if before is None else before
+    steps = np.diff(seconds[known], prepend=start % _DAY if before else start)
+    days = np.cumsum(np.abs(steps + _DAY) < 3600) + (before or 0) // _DAY * (seconds[known] < _DAY)
+    result = seconds.copy()
+    result[known] += _DAY * days
+    return result
 
 
 def in_order(source: Source, blocks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:

@@ -29,7 +29,7 @@ def find_layout(source: Source, expected: Collection[str]) -> Layout:
 def named_layout(source: Source, expected: Collection[str]) -> Layout | None:
     """The layout whose header has most of the `expected` names, if a line has any."""
     keys = {squash(name) for name in expected}
-    best, found = (0, False, 0), None
+    best, found = (0, False, False, 0), None
     for number, line in enumerate(source.top, 1):
         if source.mapping.header_line not in (None, number) or _DATA_LINE.fullmatch(line):
             continue
@@ -43,7 +43,7 @@ def named_layout(source: Source, expected: Collection[str]) -> Layout | None:
             below = split(next(filter(str.strip, source.top[number:]), ""), delimiter)
             if delimiter == SPACES and not any(map(_NUMBER.fullmatch, below[:3])):
                 continue  # words of a title
-            score = len(keys & spellings), len(cells) == len(below), len(cells)
+            score = len(keys & spellings), delimiter != SPACES, len(cells) == len(below), len(cells)
             if score[0] and score > best:
                 best, found = score, (number, cells, delimiter)
     return _below_header(source, *found) if found else None

@@ -15,6 +15,8 @@ from gazeml.errors import GazemlError
 from gazeml.io.names import PER_METRE, PER_RADIAN, PER_SECOND, fold
 
 EYE_IN_HEAD = "eye in head"
+#: Of the mapping file's format. A file that states none is of this one.
+_VERSION = 1
 
 #: Keys of ``columns`` that stand for several of the table's columns.
 GROUPS = {
@@ -141,6 +143,11 @@ def make_mapping(
     """Check the options of a TOML file or dict, overridden by `options`."""
     place = "" if base is None or isinstance(base, dict) else f"{base}: "
     merged = dict(base) if isinstance(base, dict) else {} if base is None else _load(Path(base))
+    if (version := merged.pop("version", _VERSION)) != _VERSION:
+        raise GazemlError(
+            f"{place}The mapping is of version {version!r}, and this gazeml reads {_VERSION}. "
+            "Update gazeml."
+        )
     for key, value in options.items():
         both = isinstance(value, dict) and isinstance(merged.get(key), dict)
         if value is not None:

@@ -3,7 +3,9 @@
 import codecs
 import gzip
 import os
+import re
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +26,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = re.compile("[\udc80-\udcff]+")
 _CLOSED_FORMATS = {
     b"SR_RESEARCH": "an EyeLink EDF file. Convert it to ASC with edf2asc",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook or a Motive take. Export it as CSV",
@@ -31,6 +34,10 @@ _CLOSED_FORMATS = {
     b"\x89HDF": "an HDF5 file. Save the table as CSV or Parquet",
     b"\x02\x50": "a C3D file, which holds markers. Export the head's rigid body as text",
 }
+
+
+def _as_cp1252(match: re.Match[str]) -> str:
+    return match[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
 class Source:
@@ -46,12 +53,16 @@ class Source:
         Whether text so far was not UTF-8, and was taken as Windows-1252 for want of a choice.
     rows : int or None
         About how many rows the file has, judged by what was read so far.
+    cut_line : int or None
+        The number of the last line, if it was found cut short.
     """
 
     def __init__(self, path: str | os.PathLike[str], mapping: Mapping) -> None:
         self.path, self.name, self.mapping = Path(path), str(path), mapping
         self.legacy = False
         self.rows: int | None = None
+        self.cut_line: int | None = None
+        self._packed = False
         self._share_read = 1.0
         self._warned: set[str] = set()
         if self.path.is_dir():
@@ -65,6 +76,8 @@ class Source:
         for magic, advice in _CLOSED_FORMATS.items():
             if self.magic.startswith(magic):
                 raise GazemlError(f"{self.name} is {advice}.")
+        if self._packed:  # meet the limits before anything is parsed or kept
+            deque(self.unpacked(limits.MIB), maxlen=0)
 
     def warn_once(self, kind: str, message: str) -> None:
         """Warn of the first fault of a kind, however many blocks of the file have it."""
@@ -74,19 +87,20 @@ class Source:
 
     def warn_cut(self, line: int) -> None:
         """Say that the last line is left out."""
+        self.cut_line = line
         self.warn_once("cut", f"{self.name}: the last line, {line}, is cut short and is left out.")
 
     def unpacked(self, size: int) -> Iterator[bytes]:
         """The file's bytes, at most `size` at a time."""
         try:
             with self.path.open("rb") as file:
-                packed = file.peek(2)[:2] == _GZIP
-                read = gzip.GzipFile(fileobj=file).read1 if packed else file.read
+                self._packed = file.peek(2)[:2] == _GZIP
+                read = gzip.GzipFile(fileobj=file).read1 if self._packed else file.read
                 total = 0
                 while piece := read(size):
                     total += len(piece)
                     self._share_read = file.tell() / max(os.fstat(file.fileno()).st_size, 1)
-                    if packed:
+                    if self._packed:
                         limits.check_unpacked(self.name, total, file.tell())
                     yield piece
         except EOFError:
@@ -179,7 +193,8 @@ class Source:
             text.decode()
         except UnicodeDecodeError:
             self.legacy = True
-            return text.decode("cp1252", "replace").encode()
+            # Byte by byte, so that one stray byte leaves the UTF-8 around it alone.
+            return _STRAY.sub(_as_cp1252, text.decode(errors="surrogateescape")).encode()
         return text
 
     def _too_long(self, line: int) -> GazemlError:

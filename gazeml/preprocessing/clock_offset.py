@@ -127,14 +127,18 @@ class _Search:
             gains = np.array([self._linear_gain(HeadClock(offset)) for offset in offsets])
             ranked = np.argsort(-gains)[:_FITS]
             offsets = [offsets[i] for i in ranked if gains[i] >= 0.7 * gains[ranked[0]]]
-        tried = []
+        tried, trouble = [], "the head is tracked for too little of the eye's recording"
         for clock in map(HeadClock, offsets):
-            judge = model or self.fit(clock, screen)
+            try:
+                judge = model or self.fit(clock, screen)
+            except GazemlError as error:
+                trouble = f"no calibration fits at any likely offset ({str(error).rstrip('.')})"
+                continue
             near = [self.changes(HeadClock(clock.offset + s), judge) for s in (-0.04, 0, 0.04)]
             if (known := np.isfinite(near).all(axis=0)).sum() >= 50:
                 tried.append((np.median(np.array(near)[:, known], axis=1).min(), clock, judge))
         if not tried:
-            raise UndeterminedOffset("the head is tracked for too little of the eye's recording")
+            raise UndeterminedOffset(trouble)
         (self.scale, clock, judge), *others = sorted(tried, key=lambda trial: trial[0])
         self.scale = max(self.scale, 1e-3)
         for change, other, _ in others:

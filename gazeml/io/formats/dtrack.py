@@ -13,6 +13,7 @@ import pandas as pd
 
 from gazeml.errors import GazemlError
 from gazeml.io import poses
+from gazeml.io.clock import past_midnight
 from gazeml.io.source import Source
 from gazeml.schema import Floats
 
@@ -22,7 +23,6 @@ OPTIONS = frozenset({"body", "rate"})
 _FRAME = re.compile(r"fr ([0-9]{1,15})\s*$")
 #: [id quality ...][x y z ...][matrix], as in the lines 6d and 6di.
 _BODY = re.compile(r"\[(\d{1,9}) ([^\[\]]*)\]\s*\[([^\[\]]*)\]\s*\[([^\[\]]*)\]", re.ASCII)
-_DAY = 86_400
 
 
 def recognises(source: Source) -> bool:
@@ -96,7 +96,4 @@ def _times(source: Source, frames: Floats, stamps: Floats) -> Floats:
         raise GazemlError(
             f"{source.name} has no times (ts). Give the tracker's frame rate with the option rate."
         )
-    known = stamps[np.isfinite(stamps)]
-    midnights = np.abs(np.diff(known, prepend=known[0]) + _DAY) < 600
-    stamps[np.isfinite(stamps)] += _DAY * np.cumsum(midnights)
-    return stamps
+    return past_midnight(stamps)

@@ -112,6 +112,9 @@ class _Parser:
         lines = lines.take(rows)
         pattern = rf"^\d+\.?\d*(?:[ \t]+{_VALUE}){{{3 * len(self.eyes)}}}(?:[ \t\n]|$)"
         valid = pc.match_substring_regex(lines, pattern)
+        if valid.false_count:  # edf2asc can write the decimal commas of its computer's locale
+            lines = pc.replace_substring(lines, ",", ".")
+            valid = pc.match_substring_regex(lines, pattern)
         if valid.false_count:
             if self.recording:
                 self.source.warn_once(
@@ -159,6 +162,7 @@ class _Parser:
 
 
 def _number(word: str) -> float | None:
+    word = word.replace(",", ".")
     return float(word) if re.fullmatch(r"[0-9]{1,15}(\.[0-9]*)?", word) else None
 
 

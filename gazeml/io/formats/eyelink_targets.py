@@ -14,8 +14,8 @@ from gazeml.schema import Floats
 
 _PIXEL = r"(-?\d+(?:\.\d*)?)"
 #: The time, an optional offset to subtract from it, and the text.
-_MESSAGE = re.compile(r"MSG\s+(\d+(?:\.\d*)?)\s+((?:(-?\d+)\s+(?=[^-\d\s]))?.*)")
-_DATA_VIEWER = re.compile(rf"!V TARGET_POS\s+(\S+)\s+\(\s*{_PIXEL}[, ]+{_PIXEL}\s*\)\s*(\d)?")
+_MESSAGE = re.compile(r"MSG\s+(\d+(?:[.,]\d*)?)\s+((?:(-?\d+)\s+(?=[^-\d\s]))?.*)")
+_DATA_VIEWER = re.compile(rf"!V TARGET_POS\s+(\S+)[\s(]+{_PIXEL}[, ]+{_PIXEL}[\s)]*(\d)?")
 _PLAIN = re.compile(
     rf"(?:-?\d+\s+)?TARGET(?:_POS)?[ :(]+{_PIXEL}[, ]+{_PIXEL}[ )]*$", re.IGNORECASE
 )
@@ -36,7 +36,7 @@ class TargetMessages:
         """Take note of a MSG line, if it places a target."""
         match = _MESSAGE.match(line[:_LONGEST_MESSAGE].strip())
         if match and (uv := self._place(match[2])):
-            self._rows.append((float(match[1]) - float(match[3] or 0), *uv))
+            self._rows.append((float(match[1].replace(",", ".")) - float(match[3] or 0), *uv))
             self._found = True
 
     def clear(self, milliseconds: float) -> None:
@@ -73,6 +73,8 @@ class TargetMessages:
                     "Compare the pattern with the file's MSG lines."
                 )
             return {}
+        # A file that lacks its last END line ends with its samples.
+        self.clear(max(1000 * np.nanmax(time, initial=0), max(self._rows)[0]) + 1)
         rows = np.array(sorted(self._rows, key=lambda row: row[0]))
         uv, _ = targets_at(rows[:, 0] / 1000, rows[:, 1:], time)
         return dict(zip(schema.TARGET, uv.T, strict=True))

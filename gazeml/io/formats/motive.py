@@ -36,7 +36,12 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
         raise GazemlError(f"{source.name} lacks Motive's line 'Frame,Time'. Export it again.")
     first, last = starts.index("format version"), starts.index("frame")
     settings = dict(zip(rows[first][::2], rows[first][1::2], strict=False))
-    body = _choose(source, [row for row in rows[first + 1 : last + 1] if any(row)])
+    kind, body = _choose(source, [row for row in rows[first + 1 : last + 1] if any(row)])
+    if kind == "Bone" and settings.get("Coordinate Space") == "Local":
+        raise GazemlError(
+            f"{source.name} gives each bone relative to its parent. Export it again with Global "
+            "coordinates."
+        )
 
     rotation = settings.get("Rotation Type", "Quaternion").upper()
     axes = "WXYZ" if ("Rotation", "W") in body else rotation
@@ -62,9 +67,9 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
         yield poses.pose_table(time, values[:, 2:5] / PER_METRE[unit], quaternions)
 
 
-def _choose(source: Source, header: list[list[str]]) -> Body:
-    """The chosen body's columns by quantity and axis. Newer headers have more rows between."""
-    bodies: dict[tuple[str, str], Body] = {}
+def _choose(source: Source, header: list[list[str]]) -> tuple[str, Body]:
+    """The chosen body's kind, and its columns by quantity and axis."""
+    bodies: dict[tuple[str, str, str], Body] = {}
     labelled = {fold(row[1]): row for row in header if len(row) > 1}
     if len(header) >= 4:
         names, ids = labelled.get("name", header[1]), labelled.get("id", header[2])
@@ -74,14 +79,15 @@ def _choose(source: Source, header: list[list[str]]) -> Body:
             if not bodies or source.mapping.body is not None:
                 for column, (kind, name, key, quantity, axis) in enumerate(cells):
                     if kind == wanted:
-                        bodies.setdefault((name, key), {})[quantity, axis] = column
+                        bodies.setdefault((name, key, kind), {})[quantity, axis] = column
     if not bodies:
         raise GazemlError(
             f"{source.name} holds markers only, and no rigid body. In Motive, make a rigid body of "
             "the head's markers, and export again with Rigid Bodies on."
         )
-    chosen = poses.choose_body(source, [name for name, _ in bodies], [key for _, key in bodies])
-    return list(bodies.values())[chosen]
+    keys = list(bodies)
+    chosen = keys[poses.choose_body(source, [key[0] for key in keys], [key[1] for key in keys])]
+    return chosen[2], bodies[chosen]
 
 
 def _times(frames: Floats, written: Floats, settings: dict[str, str]) -> Floats:

@@ -11,6 +11,7 @@ from gazeml.io import limits, poses
 from gazeml.io.delimited import Layout, delimiter_after, read_cells, split
 from gazeml.io.names import Names
 from gazeml.io.source import Source
+from gazeml.schema import Floats
 
 NAME = "qualisys"
 OPTIONS = frozenset({"body"})
@@ -26,14 +27,14 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> Iterator[pd.DataFrame]:
-    """One body's poses in blocks, from its matrix, since the Euler order differs between labs."""
+    """One body's poses, from its matrix, since the Euler order differs between labs."""
     delimiter = delimiter_after(source, "NO_OF_FRAMES") or "\t"
     header: dict[str, list[str]] = {}
     titles: list[str] = []
     for number, line in source.lines():
         row = split(line, delimiter)
         limits.check_columns(source.name, len(row))
-        if re.match(r"-?\d|nan$", row[0], re.IGNORECASE) or (titles and any(row)):
+        if re.match(r"-?\d|nan$", row[0], re.IGNORECASE) or (titles and len(row) > 1):
             start = number
             break
         if "Rot[0]" in line or row[0] == "Frame":
@@ -66,12 +67,24 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
 
     columns = [first + offset for offset in _POSE] + clock
     names = Names(source.name, [""] * max(len(row), first + _BODY_WIDTH))
-    # Every line is a frame, even one in which this body's cells are empty.
-    for cells in read_cells(source, Layout(delimiter, names, start, ragged=True), columns):
-        values = cells.numbers(columns)
-        time = (cells.lines - start) / rate if rate else values[:, -1]
-        quaternions = poses.from_matrices(values[:, 3:12], by_column=True)
-        yield poses.pose_table(np.asarray(time), values[:, :3] / 1000, quaternions)
+    blocks = read_cells(source, Layout(delimiter, names, start, ragged=True), columns)
+    if rate is None:
+        for cells in blocks:
+            values = cells.numbers(columns)
+            yield _table(values[:, -1], values)
+        return
+    # Without times, every line of cells is a frame, even one in which they are all empty.
+    frames = [number for number, line in source.lines() if number >= start and delimiter in line]
+    values = np.full((len(frames) + 1, len(columns)), np.nan)
+    for cells in blocks:
+        values[np.searchsorted(frames, cells.lines)] = cells.numbers(columns)
+    count = len(frames) - (source.cut_line in frames[-1:])
+    yield _table(np.arange(count) / rate, values[:count])
+
+
+def _table(time: Floats, values: Floats) -> pd.DataFrame:
+    quaternions = poses.from_matrices(values[:, 3:12], by_column=True)
+    return poses.pose_table(time, values[:, :3] / 1000, quaternions)
 
 
 def _has_times(row: list[str], bodies: int) -> bool:

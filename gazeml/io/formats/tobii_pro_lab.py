@@ -22,6 +22,8 @@ NAME = "tobii-pro-lab"
 OPTIONS = conversion.OPTIONS
 
 _TIME = "Recording timestamp"
+#: HUCS is the head unit's coordinate system.
+_OF_GLASSES = ("HUCS", "Gaze point 3D", "Pupil position")
 _SIDES = {"pupil_left": " left", "pupil_right": " right", "pupil": ""}
 
 
@@ -40,7 +42,7 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
     layout = _layout(source)
     assert layout is not None
     names, mapping = layout.names, source.mapping
-    worn = "Gaze point 3D X" in names or "Pupil position left X" in names
+    worn = any(mark in name for name in names.written for mark in _OF_GLASSES)
     columns: dict[str, Any] = {"time": _TIME} | mapping.columns
     if not any(key.startswith("pupil") for key in columns):
         columns |= _eye_columns(source, names, worn)
