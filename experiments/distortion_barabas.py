@@ -48,6 +48,11 @@ def tape_measure(seed):
     return screen, room.EYE + random.normal(0, 0.25 * INCH, 3), aim.apply([1, 0, 0])
 
 
+def guessed(screen, eye, line):
+    """The estimator, started from the tape's values as in the paper."""
+    return PrimaryGaze(UNPLACED, corners=screen.corners, eye_position=eye, eye_direction=line)
+
+
 def chain(table, screen, eye, line):
     """The paper's equations 5 and 6, with nothing fitted."""
     sensor, (rotation, centre) = to_rotation(schema.values(table, schema.QUATERNION)), screen.pose()
@@ -71,7 +76,7 @@ def fitted(model, calibration, validation):
 def conditions(seed):
     """The error of each validation sighting under each condition."""
     (distortion, calibration, validation), rig = session(seed), tape_measure(seed)
-    model = PrimaryGaze(UNPLACED, corners=rig[0].corners, eye_position=rig[1], eye_direction=rig[2])
+    model = guessed(*rig)
     thirty = calibration.sample(30, random_state=seed)
     true = room.sightings(seed=2000 + seed)
     euler = PolynomialDistortion(4, orientation="euler")
@@ -93,9 +98,9 @@ def conditions(seed):
 
 
 def learning_curve():
-    """Mean errors (orderings, sizes) with no first guess. A ray that misses makes one NaN."""
+    """Mean errors (orderings, sizes). A ray that misses makes one NaN."""
     distortion, calibration, validation = session(0)
-    model, curve = distortion.before(PrimaryGaze(UNPLACED)), []
+    model, curve = distortion.before(guessed(*tape_measure(0))), []
     with warnings.catch_warnings(action="ignore", category=GazemlWarning):  # small sets are alike
         for seed in progress(range(ORDERINGS), "Orderings"):
             shuffled = calibration.sample(frac=1, random_state=seed)

@@ -22,7 +22,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 
 def model(arguments: argparse.Namespace) -> Any:
     """The saved calibration, behind the distortion correction that it has or the options name."""
-    from gazeml.evaluation.model_facts import surveys
+    from gazeml.estimators.pipeline import surveys
     from gazeml.persistence import load
 
     loaded = load(arguments.model)

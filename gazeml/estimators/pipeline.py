@@ -3,22 +3,30 @@
 import copy
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from gazeml import schema
-from gazeml.errors import GazemlError
+from gazeml.errors import GazemlError, warn
 from gazeml.runtime.predictor import Predictor
 from gazeml.schema import Floats
 
 _SETTABLE = ("screen_", "metadata_")
+_FEW_OUTSIDE = 0.02  # a share of a calibration that its robust fit shrugs off
 
 
 def unfrozen(step: Any) -> Any:
     """The estimator inside a `FrozenEstimator`, or the step itself."""
     return step.estimator if isinstance(step, FrozenEstimator) else step
+
+
+def surveys(model: Any) -> list[Any]:
+    """The distortion corrections in front of a pipeline's estimator."""
+    steps = [unfrozen(step) for _, step in getattr(model, "steps", [])[:-1]]
+    return [step for step in steps if hasattr(step, "outside")]
 
 
 class GazePipeline(Pipeline):
@@ -28,6 +36,20 @@ class GazePipeline(Pipeline):
         for _, step in self.steps[:-1]:
             X = step.transform(X)
         return X
+
+    def fit(self, X: pd.DataFrame, y: ArrayLike | None = None, **params: Any) -> Self:
+        """Fit the steps, and warn of poses that a distortion's survey does not cover."""
+        super().fit(X, y, **params)
+        outside = np.zeros(len(X), dtype=bool)
+        for survey in surveys(self):
+            outside |= survey.outside(X)
+        if outside.mean() > _FEW_OUTSIDE:
+            warn(
+                f"{schema.source(X)}: {outside.sum():,} of {len(X):,} calibration samples lie "
+                "outside the surveyed volume, where the distortion correction is a guess. Survey "
+                "everywhere that the sensor goes, or calibrate inside the survey."
+            )
+        return self
 
     def predict_covariance(self, X: pd.DataFrame, *args: Any, **options: Any) -> Floats:
         """See the estimator's."""

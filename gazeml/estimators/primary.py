@@ -23,6 +23,11 @@ if TYPE_CHECKING:
 
 #: Ten of the twelve parameters can be determined, and a sighting gives two numbers.
 MIN_SIGHTINGS = 5
+#: The least and the greatest length of each measured vector, and that in words.
+_GUESSES = {
+    "eye_position": (0.0, 1.0, "in metres and within a metre of the sensor"),
+    "eye_direction": (1e-9, np.inf, "and not all zero"),
+}
 
 
 class PrimaryGaze(RigEstimator):
@@ -92,9 +97,16 @@ class PrimaryGaze(RigEstimator):
         """A measured vector of the sensor's frame, in the axes of the inputs."""
         if getattr(self, name) is None:
             return None
-        vector = np.array(getattr(self, name), dtype=float)
-        if vector.shape != (3,) or not np.isfinite(vector).all():
-            raise GazemlError(f"PrimaryGaze: {name} must be x, y, z; got {getattr(self, name)!r}.")
+        try:
+            vector = np.array(getattr(self, name), dtype=float)
+        except (TypeError, ValueError):
+            vector = np.empty(0)
+        low, high, wanted = _GUESSES[name]
+        if vector.shape != (3,) or not low <= np.linalg.norm(vector) < high:
+            raise GazemlError(
+                f"PrimaryGaze: {name} must be x, y, z in the sensor's frame, {wanted}; "
+                f"got {getattr(self, name)!r}."
+            )
         frame, _, mean = world_frame(inputs)
         return frame.T @ mean.apply(vector)
 
@@ -112,3 +124,9 @@ class PrimaryGaze(RigEstimator):
         # No data pulls on these two, so their priors hold them.
         self.held_ += ["the eye's place along the line", "roll about the line"]
         return cores
+
+    @property
+    def eyes_(self) -> pd.DataFrame:
+        """The line in the sensor's frame: a point ``x``, ``y``, ``z`` on it, in metres, and its
+        direction ``sight_x``, ``sight_y``, ``sight_z``."""
+        return super().eyes_.drop(columns=["deg_per_unit_x", "deg_per_unit_y"])

@@ -12,7 +12,8 @@ import pandas as pd
 
 from gazeml import schema
 from gazeml.errors import GazemlError
-from gazeml.evaluation.model_facts import fitted, placed_screen, screen_limits, surveys
+from gazeml.estimators.pipeline import surveys
+from gazeml.evaluation.model_facts import fitted, placed_screen, screen_limits
 from gazeml.evaluation.reasons import TEXTS, Reason
 from gazeml.preprocessing.blinks import PADDING, blinks, blinks_in_blocks, eye_lost
 from gazeml.schema import Floats, Mask

@@ -8,7 +8,7 @@ from sklearn.pipeline import Pipeline
 
 from gazeml import schema
 from gazeml.errors import GazemlError
-from gazeml.estimators.pipeline import GazePipeline, unfrozen
+from gazeml.estimators.pipeline import GazePipeline, surveys
 from gazeml.evaluation.accuracy import gaze_errors
 from gazeml.geometry.screen import Screen
 from gazeml.geometry.sight import is_placed
@@ -27,12 +27,6 @@ def fitted(model: Any) -> Any:
             f"Expected a fitted gazeml estimator; got {type(model).__name__}. Call fit first."
         )
     return model
-
-
-def surveys(model: Any) -> list[Any]:
-    """The distortion corrections in front of a pipeline's estimator."""
-    steps = [unfrozen(step) for _, step in getattr(model, "steps", [])[:-1]]
-    return [step for step in steps if hasattr(step, "outside")]
 
 
 def undistorted(model: Any, table: pd.DataFrame) -> pd.DataFrame:

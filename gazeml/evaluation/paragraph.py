@@ -5,9 +5,10 @@ from typing import Any
 import pandas as pd
 
 from gazeml import schema
+from gazeml.estimators.pipeline import surveys
 from gazeml.evaluation.confidence import ConfidenceFilter
 from gazeml.evaluation.loss import Loss
-from gazeml.evaluation.model_facts import fitted, surveys
+from gazeml.evaluation.model_facts import fitted
 from gazeml.evaluation.quality import MEASURES, by_target
 from gazeml.evaluation.reasons import Reason
 from gazeml.version import __version__

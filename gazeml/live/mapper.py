@@ -8,9 +8,9 @@ import numpy as np
 
 from gazeml import schema
 from gazeml.errors import GazemlError
-from gazeml.estimators.pipeline import compile
+from gazeml.estimators.pipeline import compile, surveys
 from gazeml.evaluation.confidence import GAZE, STD, ConfidenceFilter
-from gazeml.evaluation.model_facts import screen_limits, surveys
+from gazeml.evaluation.model_facts import screen_limits
 from gazeml.evaluation.reasons import Reason
 from gazeml.preprocessing.blinks import LONGEST, SHORTEST
 

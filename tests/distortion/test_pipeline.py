@@ -104,3 +104,10 @@ def test_apply_takes_the_correction_once(pipeline, distortion, tmp_path, monkeyp
     assert "not a distortion correction" in capsys.readouterr().err
     with pytest.raises(GazemlError, match="twice"):
         distortion.before(pipeline)
+
+
+def test_calibrating_outside_the_survey_gives_a_warning(distortion):
+    table = CALIBRATION.copy()
+    table.loc[table.index[:3], "head_z"] -= 0.4
+    with pytest.warns(gazeml.GazemlWarning, match="3 of 30 calibration samples lie outside"):
+        distortion.before(PrimaryGaze(SCREEN)).fit(table, table[schema.TARGET])
