@@ -133,7 +133,7 @@ def _head_maps(head: Floats, frame: Floats) -> tuple[Floats, Floats]:
     position = np.column_stack([frame.T, -frame.T @ np.median(head[:, :3], axis=0)])
     w, x, y, z = to_quaternions(to_rotation(head[spread_out(len(head), 2000), 3:]).mean().inv())
     after = np.array([[w, -x, -y, -z], [x, w, z, -y], [y, -z, w, x], [z, y, -x, w]])
-    return position, np.vstack([after[:1], frame.T @ after[1:]])
+    return position.copy(order="C"), np.vstack([after[:1], frame.T @ after[1:]])
 
 
 def world_frame(inputs: Inputs) -> tuple[Floats, Floats, Rotation]:
@@ -172,7 +172,7 @@ def prepare(
 ) -> Calibration:
     """Choose the inputs and the usable rows. `frame` is the screen's rotation, if it is known."""
     source, has_head = schema.source(table), schema.has(table, HEAD)
-    usable = has_target = np.isfinite(uv).all(axis=1)
+    usable = has_target = np.asarray(np.isfinite(uv).all(axis=1))
     if has_head:
         head = schema.values(table, HEAD)
         usable = usable & np.isfinite(head).all(axis=1) & is_rotation(head[:, 3:])

@@ -43,7 +43,7 @@ def _other_eye(x: Floats) -> Floats:
     lines = [
         _robust_line(both * ~np.isin(np.arange(x.shape[1]), own), both[:, own]) for own in pairs
     ]
-    return np.vstack(lines)
+    return np.vstack(lines).copy(order="C")
 
 
 class RegressionEstimator(GazeEstimator):

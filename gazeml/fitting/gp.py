@@ -187,7 +187,7 @@ def fit_gp(rows: Rows, settings: Settings) -> list[Basis]:
         ]
         axes.append(min(candidates, key=lambda candidate: candidate.choose_noise(noises)))
     for _ in range(2 if settings.robust else 0):
-        weights = robust_weights(sum(axis.errors() ** 2 for axis in axes))
+        weights = robust_weights(np.sum([axis.errors() ** 2 for axis in axes], axis=0))
         for fitted in axes:
             fitted.weigh(rows, weights)
     terms = polynomial_terms(inputs, 1)

@@ -40,7 +40,7 @@ def ridge(features: Floats, y: Floats, weights: Floats, penalties: Floats | floa
     """The coefficients of weighted ridge regression."""
     weighted = features.T * weights
     hessian = weighted @ features + penalties * np.eye(features.shape[1])
-    return np.linalg.solve(hessian, weighted @ y)
+    return np.asarray(np.linalg.solve(hessian, weighted @ y), float)
 
 
 class Blocks:

@@ -22,7 +22,7 @@ BLOCK = 64
 
 
 class Fitted(NamedTuple):
-    """All that a prediction needs."""
+    """All that a prediction needs. Arrays are in C order, since numba compiles anew for another."""
 
     inputs: Inputs
     drift: Drift

@@ -4,6 +4,7 @@ import pickle
 from dataclasses import asdict
 from itertools import pairwise
 
+import numba
 import numpy as np
 import pytest
 import torch
@@ -102,6 +103,13 @@ def test_cuts_and_threads_change_no_bit(model, walk):
     pieces = [np.hstack(model.predict(table[a:b], True)) for a, b in pairwise(cuts)]
     assert_array_equal(np.vstack(pieces), whole)
     assert_array_equal(np.hstack(model.predict(table, True, n_jobs=2)), whole)
+
+
+def test_every_fit_uses_the_code_compiled_for_a_loaded_model(make, model, walk, tmp_path):
+    gazeml.save(model, tmp_path / "model")
+    plain = make().fit(walk[0][["pupil_left_x", "pupil_left_y"]], walk[0][TARGET])
+    models = model, plain, gazeml.load(tmp_path / "model")
+    assert len({numba.typeof(one._fitted) for one in models}) == 1
 
 
 def test_the_vectorised_exponential_is_exact_to_rounding():

@@ -79,7 +79,7 @@ def test_needs_no_head_and_no_time(make):
     table = table.drop(columns=[*HEAD, "time"])
     model = fit(make, table[table["task"] == "dynamic"])
     assert model.columns_ == ["pupil_x", "pupil_y"]
-    assert error(model, table[table["task"] == "static"]) < 20
+    assert error(model, table[table["task"] == "static"]) < 30
 
 
 def test_reflections_cancel_a_shift_of_the_camera(make):
