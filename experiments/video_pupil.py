@@ -1,10 +1,10 @@
-"""The pupil: error on rendered eyes, two real videos and altered copies, and speed against a peer.
+"""The pupil: its error on rendered eyes, and on two real videos and altered copies of them.
 
 python experiments/video_pupil.py [DATA]
 """
 
 import argparse
-import time
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -21,7 +21,7 @@ CLOSED = {
     "eyeloop_human_3blink.mp4": [(18, 36), (134, 148), (206, 216)],
     "deepvog_demo.mp4": [(3, 3), (930, 938), (1077, 1089)],
 }
-SEEDS = range(10_000, 10_500)  # none of them was looked at while the detector was written
+SEEDS = range(10_000, 10_500)  # none of them served to choose a constant
 NOWHERE = np.inf, np.inf
 
 
@@ -30,14 +30,10 @@ def ours(image):
     return pupil.center if pupil else NOWHERE
 
 
-def peer(detector=None):
-    """pupil-detectors with its size limit raised. Without a `detector`, it has no past frames."""
-
-    def find(image):
-        found = (detector or Detector2D({"pupil_size_max": 250})).detect(image)
-        return found["location"] if found["confidence"] > 0 else NOWHERE
-
-    return find
+def peer(image):
+    """pupil-detectors with its size limit raised, and no past frames."""
+    found = Detector2D({"pupil_size_max": 250}).detect(image)
+    return found["location"] if found["confidence"] > 0 else NOWHERE
 
 
 def summary(errors):
@@ -53,7 +49,7 @@ def rendered():
     eyes = [EyeImage.random(seed) for seed in SEEDS]
     images, truth = [eye.render() for eye in eyes], np.array([eye.center for eye in eyes])
     errors, theirs = (
-        np.linalg.norm(list(map(find, images)) - truth, axis=1) for find in (ours, peer())
+        np.linalg.norm(list(map(find, images)) - truth, axis=1) for find in (ours, peer)
     )
     groups = {
         "all": lambda eye: True,
@@ -67,6 +63,9 @@ def rendered():
     rows = {name: summary(errors[list(map(test, eyes))]) for name, test in groups.items()}
     print(f"Rendered: {len(eyes)} eyes")
     print(pd.DataFrame(rows | {"pupil-detectors, all": summary(theirs)}).T.round(3).to_string())
+    closed = [replace(eye, lid=3, reflections=()).render() for eye in eyes[:200]]
+    false = sum(find_pupil(image) is not None for image in closed)
+    print(f"Closed eyes in which a pupil is found: {false} of {len(closed)}")
 
 
 def resized(factor):
@@ -113,41 +112,22 @@ def real(path):
     tracked, sure = table["pupil_x"][is_open].notna(), table["confidence"][is_open] >= 0.6
     print(f"Tracked: {tracked.mean():.1%} of those, {sure.mean():.1%} with confidence 0.6 or more")
 
-    centres, detector = table[["pupil_x", "pupil_y"]].to_numpy(), Detector2D({"pupil_size_max": 250})
+    centres, detector = (
+        table[["pupil_x", "pupil_y"]].to_numpy(),
+        Detector2D({"pupil_size_max": 250}),
+    )
     found = [detector.detect(image) for image in images]
     apart = np.linalg.norm([one["location"] for one in found] - centres, axis=1)
     apart = apart[[one["confidence"] >= 0.9 for one in found] & np.isfinite(apart)]
     print(f"From pupil-detectors where it is sure: median {np.median(apart):.2f} px")
 
     chosen = np.flatnonzero(is_open & np.isfinite(centres[:, 0]))
-    chosen, rows = chosen[:: len(chosen) // 60], {}
+    chosen, rows = chosen[:: len(chosen) // 40], {}
     for name, (alter, back) in ALTERED.items():
         points = [back(np.array(ours(alter(images[index])))) for index in chosen]
         rows[name] = summary(np.linalg.norm(points - centres[chosen], axis=1))
     print("Altered frames, against the result on the original:")
     print(pd.DataFrame(rows).T.round(2).to_string())
-    speed(path, images)
-
-
-def speed(path, images):
-    tuned = {"pupil_size_max": 250}
-    runs = {
-        "find_pupil": lambda: list(map(ours, images)),
-        "pupil-detectors, default": lambda: list(map(peer(Detector2D()), images)),
-        "pupil-detectors, size limit raised": lambda: list(map(peer(Detector2D(tuned)), images)),
-        "track_eye, from the file": lambda: track_eye(path),
-        "pupil-detectors, default, from the file": lambda: list(
-            map(peer(Detector2D()), (frame.image for frame in Frames(path)))
-        ),
-    }
-    best = dict.fromkeys(runs, np.inf)
-    for _ in range(3):
-        for name, run in runs.items():
-            start = time.process_time()
-            run()
-            best[name] = min(best[name], 1000 * (time.process_time() - start) / len(images))
-    print("CPU ms a frame:")
-    print(pd.Series(best).round(2).to_string())
 
 
 def main():

@@ -25,7 +25,7 @@ class Content:
     """An image of the screen, with the smoothed copies that its views are drawn from."""
 
     def __init__(self, image: Grey) -> None:
-        self.shape = image.shape
+        self.shape, self.blank = image.shape, not np.ptp(image)
         self._pyramid = [image.astype(np.float32)]
         while min(self._pyramid[-1].shape) >= 16:
             self._pyramid.append(cv2.pyrDown(self._pyramid[-1]))

@@ -127,7 +127,20 @@ class _Search:
         # In noise or in a row of lashes, some spot is always the best, but it does not stand out.
         apart = [c for c in found if not (best.meets(c) or c.meets(best))]
         rivals = [c.merit for c in apart if c.radius > 0.5 * best.radius]
-        return best if best.merit > min(1.3 * max(rivals, default=0), 1.6 * PLAUSIBLE) else None
+        stands_out = best.merit > min(1.3 * max(rivals, default=0), 1.6 * PLAUSIBLE)
+        return self.polish(best) if stands_out else None
+
+    def polish(self, best: _Candidate) -> _Candidate:
+        """Fit on while that gains ground. Under a lid, the first fit is a little too flat."""
+        for _ in range(3 if best.support < 0.95 else 0):
+            ellipse, support, *_ = edges.refine(self.level(0), best.ellipse)
+            if support < best.support - 0.08:
+                break
+            moved = math.dist(ellipse[:2], best.ellipse[:2])
+            best = best._replace(ellipse=ellipse, support=support)
+            if moved < 0.03:
+                break
+        return best
 
     def explore(self, region: Region) -> Iterator[_Candidate | None]:
         """Examine a region, and again from the middle of what was found there."""

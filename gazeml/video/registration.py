@@ -86,6 +86,8 @@ def register(frame: ArrayLike, content: ArrayLike) -> Registration | None:
 
 def locate(frame: Image, content: Content, thorough: bool = True) -> Match | None:
     """Search every zoom and roll. If `thorough`, search again more finely unless sure."""
+    if min(*frame.shape, *content.shape) < 16 or content.blank or not np.ptp(frame):
+        return None
     finalists: list[Match] = []
     bare = without_bezel(frame)
     for image, side, count in ((frame, 48, 16), (bare, 56, 16), (frame, 88, 24))[: 2 + thorough]:
