@@ -3,10 +3,11 @@
     python experiments/speed.py [RECORDING]
 
 The first 120 s calibrate. Accuracy is measured on the rest of the pursuit task. Imports and
-compilation happen before the clock starts, and each time is the best of several.
+compilation happen before the clock starts, and each time is the least processor time of several.
 """
 
 import argparse
+import time
 import timeit
 import warnings
 from pathlib import Path
@@ -33,7 +34,9 @@ def evenly(count, *arrays):
 
 
 def seconds(function, number=1, repeat=5):
-    return min(timeit.repeat(function, number=number, repeat=repeat)) / number
+    return (
+        min(timeit.repeat(function, timer=time.process_time, number=number, repeat=repeat)) / number
+    )
 
 
 class ScikitLearn:
@@ -180,7 +183,7 @@ def main():
         results[f"{column.partition('_')[0]}_x"] = results[column].iloc[0] / results[column]
     print(results.to_string(float_format="{:.3f}".format))
     for name, goals in GOALS.items():
-        met = (results.loc[name, ["fit_x", "one_x", "bulk_x"]] >= goals).all()
+        met = (results.loc[name, ["fit_x", "one_x", "bulk_x"]] >= list(goals)).all()
         print(f"{name}: at least {goals} times faster: {'met' if met else 'MISSED'}")
     print_limit(models, results)
     print_scaling(models, calibration)
@@ -188,6 +191,7 @@ def main():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ConvergenceWarning)
+    warnings.simplefilter("ignore", gpytorch.utils.warnings.NumericalWarning)
     torch.set_num_threads(1)
     with threadpool_limits(1):
         main()

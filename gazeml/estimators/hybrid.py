@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 #: To choose from, in degrees.
 STRENGTHS = (0.1, 0.3, 0.6, 1.2, 2.5, 5.0, 10.0)
-ATTITUDE_SCALES = (45.0, 180.0, 1000.0)
+ATTITUDE_SCALES = (60.0, 1000.0)
 
 
 class HybridGaze(GeometricGaze):

@@ -18,7 +18,7 @@ from gazeml.runtime.rays import PER_EYE, PER_SCREEN, SCREEN_TURN, Rays
 from gazeml.schema import Floats
 
 _SEARCH_ROWS = 120
-_FOLD_ROWS = 1000
+_FOLD_ROWS = 700
 _USUAL_ERROR = 1.0  # degrees
 _PASSING = 0.5  # the size of a passing effect, in typical errors
 
@@ -44,13 +44,12 @@ def _find_screen(rows: Rows, setup: Setup) -> Tensor:
     """The pose of a screen that was not measured: the best fit from the 24 turns of a cube."""
     turns = Rotation.create_group("O")
     means = np.array([prior_mean(setup, rows.eyes, turn, turn) for turn in turns])
-    problem = make_problem(rows, setup, means)
-    unknowns = problem.prior_mean
-    for iterations, survivors in ((6, 4), (12, 1)):
+    unknowns = torch.tensor(means)
+    for count, iterations, survivors in ((_SEARCH_ROWS // 2, 5, 4), (_SEARCH_ROWS, 12, 1)):
+        problem = make_problem(rows.thinned(count), setup, means)
         found = solve(problem, unknowns, iterations, tolerance=0.3)
         best = found.cost.argsort(stable=True)[:survivors]
-        unknowns = found.unknowns[best]
-        problem = replace(problem, prior_mean=problem.prior_mean[best])
+        unknowns, means = found.unknowns[best], means[best.numpy()]
     return unknowns[0, :PER_SCREEN]
 
 

@@ -1,6 +1,7 @@
 """Levenberg–Marquardt for the gaze module, with a robust loss and Gaussian priors."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -33,7 +34,7 @@ class Problem:
     features: Tensor  # (eyes, n, m)
     usual_error: float  # in pixels, of eye trackers at large
 
-    @property
+    @cached_property
     def columns(self) -> Tensor:
         """(eyes, 19 + 2 * m): the unknowns that bear on each eye's rows."""
         eyes, _, m = self.features.shape
