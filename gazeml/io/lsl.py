@@ -5,6 +5,7 @@ import re
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple, Self
@@ -18,7 +19,13 @@ _SILENT_FOR = 1.0  # seconds without a sample, after which a namesake may take a
 
 def lsl() -> ModuleType:
     """pylsl."""
-    return import_extra("pylsl", "live")
+    try:
+        return import_extra("pylsl", "live")
+    except RuntimeError as error:  # its wheels hold liblsl on the common platforms only
+        raise GazemlError(
+            "pylsl cannot load its library, liblsl. Install that (conda install -c conda-forge "
+            "liblsl), and name its file in the variable PYLSL_LIB."
+        ) from error
 
 
 def silence_log() -> None:
@@ -33,7 +40,8 @@ def silence_log() -> None:
     paths = (Path(place).expanduser() for place in places if place)
     text = next((path.read_text(errors="replace") for path in paths if path.is_file()), "")
     if not re.search(r"^\s*\[log\]", text, re.MULTILINE):
-        lsl().set_config_content(f"{text}\n[log]\nlevel = -3\n")
+        with suppress(NotImplementedError):  # before 1.17.7, liblsl reads the file, and logs
+            lsl().set_config_content(f"{text}\n[log]\nlevel = -3\n")
 
 
 def outlet(name: str, kind: str, columns: Sequence[str], rate: float, **notes: str) -> Any:
@@ -153,7 +161,8 @@ class Source:
         if found.channel_format() == self._lsl.cf_string:
             raise GazemlError(f"The stream {self.name} carries text. Name a stream of numbers.")
         flags = self._lsl.proc_clocksync
-        inlet = self._lsl.StreamInlet(found, recover=False, processing_flags=flags)
+        # By default the sender chooses the chunks, and a sample would wait for its chunk to fill.
+        inlet = self._lsl.StreamInlet(found, max_chunklen=1, recover=False, processing_flags=flags)
         info = inlet.info(_ANSWER_WITHIN)
         picks = self._pick(info.get_channel_labels() or [], info.channel_count())
         inlet.time_correction(_ANSWER_WITHIN)

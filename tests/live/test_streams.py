@@ -148,6 +148,25 @@ def test_a_missing_channel_is_named_with_those_on_offer():
     del stream
 
 
+def test_a_sample_does_not_wait_for_its_senders_chunk_to_fill():
+    stream = pylsl.StreamOutlet(pylsl.StreamInfo("chunky", "test", 1, 50, "double64", "c"), 20)
+    with Source("chunky", ["pupil_x"], [], {"pupil_x": "1"}, print) as source:
+        assert stream.wait_for_consumers(PATIENCE)
+        time.sleep(0.1)
+        stream.push_sample([7.0], pushthrough=False)
+        heard = next(filter(None, (source.pull(0.1) for _ in range(10 * PATIENCE))), None)
+    assert heard and heard[1] == [7.0]
+
+
+def test_a_library_that_cannot_load_is_named_with_its_remedy(monkeypatch):
+    def fail(*_):
+        raise RuntimeError("LSL binary library file was not found.")
+
+    monkeypatch.setattr("gazeml.io.lsl.import_extra", fail)
+    with pytest.raises(gazeml.GazemlError, match="liblsl.*PYLSL_LIB"):
+        silence_log()
+
+
 def test_silencing_the_log_keeps_the_users_network_settings(monkeypatch):
     given = []
     monkeypatch.setattr(pylsl, "set_config_content", given.append)
