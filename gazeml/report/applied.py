@@ -33,7 +33,7 @@ _HEADINGS = {
     "bcea_deg2": "BCEA (deg²)",
     "data_loss": "Loss",
 }
-_FORMATS = {"Valid": ".1%", "Share": ".1%", "Loss": ".1%", "u": ".0f", "v": ".0f"}
+_FORMATS = {"Valid": ".1%", "Share": ".2%", "Loss": ".1%", "u": ".0f", "v": ".0f"}
 
 
 def applied_report(

@@ -82,7 +82,7 @@ class DistortionReport:
         if fit.orientation_degree_ is not None:
             facts["Orientation"] = f"degree {fit.orientation_degree_}, {fit.orientation}"
         if fit.residual:
-            facts["Residual"] = "a smooth local correction is added"
+            facts["Residual"] = "a smooth local correction is added, at every degree below too"
         if fit.attitude_degree is not None:
             facts["Attitude terms"] = f"degree {fit.attitude_degree}"
         if fit.robust:

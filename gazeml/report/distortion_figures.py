@@ -30,14 +30,18 @@ def plot_field(
     misses = {s: shown[[f"{s}_{axis}" for axis in view]].to_numpy() for s in STAGES}
     ax.plot(*true.T, "+", color=GREY, markersize=4, markeredgewidth=0.6, zorder=1)
     ends, size = true + misses[stage], 100 * shown[f"{stage}_m"]
-    dots = ax.scatter(*ends.T, s=6, c=size, cmap="viridis", norm=norm, linewidths=0, zorder=3)
+    dots = ax.scatter(
+        ends[:, 0], ends[:, 1], s=6, c=size, cmap="viridis", norm=norm, linewidths=0, zorder=3
+    )
     ax.quiver(
         *true.T, *misses[stage].T, size, cmap="viridis", norm=norm, zorder=2, alpha=0.6,
         angles="xy", scale_units="xy", scale=1, width=0.003, headlength=0, headaxislength=0,
     )  # fmt: skip
     ax.update_datalim(np.vstack([true + miss for miss in misses.values()]))
     ax.autoscale_view()
-    ax.figure.colorbar(dots, ax=ax, label=_QUANTITIES["position"][2])
+    ax.figure.colorbar(
+        dots, cax=ax.inset_axes((1.03, 0, 0.03, 1)), label=_QUANTITIES["position"][2]
+    )
     ax.set(xlabel=f"{view[0]} (m)", ylabel=f"{view[1]} (m)", aspect="equal")
     ax.set_title(f"{stage.capitalize()} correction")
     return ax
@@ -56,7 +60,7 @@ def plot_degrees(
     ax.plot(error.index, error, "o-", color=colour(0))
     if chosen is not None:
         ax.plot(chosen, error[chosen], "o", ms=13, mfc="none", color=colour(1), label="in use")
-        ax.legend(frameon=False)
+        ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
     top = 1.1 * min(error.max(), 3 * error.iloc[0])  # an overfitted degree would flatten the rest
     ax.set(xlabel="Degree", ylabel=label, xticks=error.index, ylim=(0, top or None))
     return ax

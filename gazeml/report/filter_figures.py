@@ -50,7 +50,7 @@ def plot_uncertainty(gaze: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.plot(spread.quantile(shares), shares * len(spread) / len(gaze), color=colour(0))
     if (limit := gaze.attrs.get("max_std")) is not None:
         ax.axvline(limit, color=GREY, linestyle="--", label=f"limit, {limit:g} px")
-        ax.legend(frameon=False, loc="lower right")
+        ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set(xlabel="Limit on the mean of std_u and std_v (px)", ylabel="Samples kept", ylim=(0, 1))
     return ax
