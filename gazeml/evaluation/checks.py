@@ -16,6 +16,7 @@ from gazeml.progress import progress
 
 _FOLDS = 10
 _WORSE = 1.25  # times the error before: less may well be chance
+_FAR = 600.0  # seconds: a check further from a recording says little about its slip
 
 
 def correct_with_checks(
@@ -66,3 +67,13 @@ def correct_with_checks(
             "Give more checks, or none."
         )
     return model.correct_drift(rows, target), errors
+
+
+def warn_of_other_clock(errors: pd.DataFrame, first: float, last: float) -> None:
+    """Warn if no check of `correct_with_checks` is near a recording with these extreme times."""
+    gap = np.maximum(errors["start"] - last, first - errors["end"]).min()
+    if gap > _FAR:
+        warn(
+            f"The nearest drift check is {gap:,.0f} s from the recording, which runs from "
+            f"{first:.1f} to {last:.1f} s. Give the checks on the recording's clock."
+        )

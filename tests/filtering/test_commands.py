@@ -100,6 +100,14 @@ def test_one_check_claims_no_gain(run):
     assert "No check was left" in run("apply model.gazeml later.parquet --checks one.csv -o o.csv")
 
 
+def test_checks_on_another_clock_give_a_warning(run):
+    checks = gazeml.read("later.parquet").iloc[:75]
+    for shift, warns in ((100, False), (5000, True), (-5000, True)):
+        write(checks.assign(time=checks["time"] + shift), "far.csv")
+        printed = run("apply model.gazeml later.parquet --checks far.csv -o o.parquet")
+        assert ("on the recording's clock" in printed) == warns
+
+
 def test_the_report_names_exclusions_and_targets_to_repeat_as_text(run):
     table = gazeml.read("later.parquet")
     table["participant"] = np.where(table["time"] < 140, "ann", "<b>bo</b>")

@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     from gazeml import schema
     from gazeml.evaluation import paragraph
-    from gazeml.evaluation.checks import correct_with_checks
+    from gazeml.evaluation.checks import correct_with_checks, warn_of_other_clock
     from gazeml.evaluation.loss import Loss
     from gazeml.io import TableWriter
 
@@ -72,7 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
         rows = _checks(arguments, model)
         model, checks = correct_with_checks(model, rows, criteria, arguments.settle)
 
-    loss, limit, parts = None, None, []
+    loss, limit, parts, extremes = None, None, [], []
     with writer:
         results = criteria.apply_blocks(model, lambda: _blocks(arguments, model), arguments.jobs)
         for rows, gaze in results:
@@ -81,6 +81,8 @@ def run(arguments: argparse.Namespace) -> None:
             writer.write(gaze.assign(**{name: rows[name].array for name in carried}))
             loss = Loss.of(rows, gaze) if loss is None else loss + Loss.of(rows, gaze)
             limit = gaze.attrs["max_std"]
+            if checks is not None and schema.TIME in gaze.columns:
+                extremes += [gaze[schema.TIME].min(), gaze[schema.TIME].max()]
             if arguments.report:
                 parts.append((rows, gaze))
         assert loss is not None  # readers refuse a file with no rows
@@ -95,6 +97,7 @@ def run(arguments: argparse.Namespace) -> None:
             page.write(arguments.report)
 
     if checks is not None:
+        warn_of_other_clock(checks, *pd.Series(extremes, dtype=float).agg(["min", "max"]))
         print(paragraph.drift_gain(checks))
     if criteria.keep is not None and limit is not None:
         print(f"--keep {criteria.keep:g} comes to --max-std {limit:g}.")
