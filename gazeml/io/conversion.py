@@ -23,6 +23,7 @@ OPTIONS = frozenset({
 })  # fmt: skip
 
 _INDEX = re.compile(r"(unnamed\d+|index|level0|indexlevel\d+)?")
+_SAMPLED = ("pupil", "head")
 _BODY_COLUMNS = ("sensor", "station", "body")
 
 
@@ -63,6 +64,9 @@ class Conversion:
                 column = self.names.find(name)
                 if column is not None and column not in taken:
                     roles[name] = [column]
+        is_log = "target_u" in roles and not any(key.startswith(_SAMPLED) for key in roles)
+        if is_log and "duration" not in roles and "duration" in self.names:
+            roles["duration"] = [self.names.require("duration")]
         if not roles:
             found = f"the columns {listing(self.names.written)}"
             raise self._needs(found if any(self.names.written) else "no header")
@@ -161,9 +165,9 @@ class Conversion:
 
         table = {name: values[name] for name in schema.NUMERIC if name in values}
         if "duration" in raw:
-            table["duration"] = raw["duration"][:, 0] / self._unit(
-                "duration", "time_unit", PER_SECOND, "s"
-            )
+            usual = self._written_unit(schema.TIME) if schema.TIME in self.roles else None
+            per_second = self._unit("duration", "time_unit", PER_SECOND, usual or "s")
+            table["duration"] = raw["duration"][:, 0] / per_second
         labels = {name: self.roles[name][0] for name in schema.LABELS if name in self.roles}
         others = {name: cells.inferred(column) for name, column in (labels | self._extras).items()}
         return pd.DataFrame(table | others, copy=False)

@@ -63,6 +63,8 @@ def inspect(path: str | os.PathLike[str], **options: Any) -> Inspection:
         ]
         usual = np.percentile(forward, 50, method="lower") if len(forward) else np.inf
         regular = forward[forward < 1.5 * usual]
+        rate = float(1 / regular.mean()) if len(regular) else None
+        length = float(forward.sum()) if len(known) else None
         gaps = forward[forward > 2.5 * usual].tolist()
     if "head" in whole:
         whole["head"][~is_rotation(whole["head"][:, 3:])] = np.nan
@@ -71,9 +73,9 @@ def inspect(path: str | os.PathLike[str], **options: Any) -> Inspection:
         signal=table.attrs["signal"],
         rows=len(table),
         columns=list(table.columns),
-        rate=float(1 / regular.mean()) if len(regular) else None,
+        rate=rate,
         start=float(known[0]) if len(known) else None,
-        length=float(forward.sum()) if len(known) else None,
+        length=length,
         gaps=gaps,
         loss={name: float(np.isnan(v).any(axis=1).mean()) for name, v in whole.items()},
         suspect=suspect,
@@ -139,4 +141,4 @@ def _of_head(table: pd.DataFrame, poses: Floats) -> Iterator[str]:
             "does so when it confuses symmetric markers."
         )
     if (share := (poses[1:] == poses[:-1]).all(axis=1).mean()) > 0.1:
-        yield f"{share:.0%} of the poses repeat the one before, as when a tracker is polled too fast."
+        yield f"{share:.0%} of the poses repeat the last, as when a tracker is polled too fast."

@@ -5,6 +5,7 @@ import math
 import os
 import re
 import tomllib
+from collections import abc
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -98,8 +99,8 @@ class Mapping:
         (),
     )
 
-    columns: dict[str, Any] = _option("a table of names", lambda v: isinstance(v, dict), {})
-    where: dict[str, Any] = _option(
+    columns: abc.Mapping[str, Any] = _option("a table of names", lambda v: isinstance(v, dict), {})
+    where: abc.Mapping[str, Any] = _option(
         "a table of columns and values",
         lambda value: isinstance(value, dict) and all(map(_is_text, value)),
         {},

@@ -70,6 +70,11 @@ def align(
         If the streams do not overlap, a clock resets, the eye's signal is already screen gaze, or
         the data cannot tell the offset, as with a still head.
     """
+    for given in (eye, *(other for other in (head, targets) if other is not None)):
+        if not isinstance(given, pd.DataFrame):
+            raise GazemlError(
+                f"align takes tables, not a {type(given).__name__}. Read files with gazeml.read."
+            )
     for name, value in (("head_rate_error", head_rate_error), ("target_offset", target_offset)):
         _check_number(name, value)
     if abs(head_rate_error) >= 0.5:
@@ -161,8 +166,6 @@ def _given_clock(
 
 def _times(table: pd.DataFrame) -> tuple[Floats, schema.Indices]:
     """A stream's times, and the rows that have one, in order. A clock reset is refused."""
-    if not isinstance(table, pd.DataFrame):
-        raise GazemlError(f"align takes tables, not {table!r}. Read a file with gazeml.read first.")
     schema.require(
         table, [schema.TIME], "Alignment needs times; map them, or give the option rate."
     )

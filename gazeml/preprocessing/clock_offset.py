@@ -6,6 +6,8 @@ the residual itself, because slip and the eye's lag behind the target would bias
 """
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,8 @@ from gazeml.schema import Floats
 
 #: The seconds over which the residual's change is taken.
 _MOMENT = 0.2
+#: The seconds after a target's jump at which the eye holds still again. It need not be on target.
+_LANDED = 0.6
 _BLOCKS, _CANDIDATES, _FITS = 20, 30, 3
 #: The largest rate error that is looked for, and the shortest recording in which it is.
 _RATE_ERROR, _LONG = 1e-3, 120.0
@@ -59,7 +63,7 @@ def find_clock(
     search = _Search(
         eye if has_targets else eye.assign(target_u=0.0, target_v=0.0), head, has_targets
     )
-    with progress(None, "Finding the clock offset", total=4) as bar:
+    with _hinting(has_targets), progress(None, "Finding the clock offset", total=4) as bar:
         offsets = search.propose()
         bar.update()
         clock, judge = search.decide(offsets, screen, model)
@@ -67,6 +71,17 @@ def find_clock(
         clock = search.scan(clock, judge)
         bar.update()
         return search.refine(clock, model or search.fit(clock, screen))
+
+
+@contextmanager
+def _hinting(has_targets: bool) -> Iterator[None]:
+    try:
+        yield
+    except UndeterminedOffset as error:
+        if has_targets:
+            raise
+        hint = "Without targets, the person must mostly fixate"
+        raise UndeterminedOffset(f"{error.reason}. {hint}") from None
 
 
 class _Search:
@@ -79,7 +94,7 @@ class _Search:
         best = max(eyes, key=lambda one: eye[one.pupil[0]].count())
         self.eye, self.head, self.pupil = eye, head, best.pupil
         values = schema.values(eye, [schema.TIME, *best.pupil, *schema.TARGET])
-        usable = np.isfinite(values).all(axis=1) & (settled(eye) if has_targets else True)
+        usable = np.isfinite(values).all(axis=1) & (settled(eye, _LANDED) if has_targets else True)
         rows, time = np.flatnonzero(usable), values[usable, 0]
         later = np.minimum(np.searchsorted(time, time + _MOMENT), len(time) - 1)
         first = np.flatnonzero(np.abs(time[later] - time - _MOMENT) < _MOMENT / 2)

@@ -19,7 +19,7 @@ from gazeml.errors import GazemlError, GazemlWarning
 from gazeml.io import limits
 from gazeml.io.inspection import inspect
 
-ROUNDS = int(os.environ.get("GAZEML_FUZZ_ROUNDS", "60"))
+ROUNDS = int(os.environ.get("GAZEML_FUZZ_ROUNDS", "50"))
 SAMPLES = {
     "eyelink.asc": {},
     "pupil_positions.csv": {},

@@ -147,7 +147,7 @@ def test_neon_gaze_is_lost_in_blinks_and_while_not_worn(files):
         "world_timestamp,gaze_timestamp,x_norm,y_norm,on_surf,confidence\n1,2,0.5,0.5,True,1\n",
         "recording id,timestamp [ns],gaze position on surface x [normalized],"
         "gaze position on surface y [normalized]\nr,2000000000,0.5,0.5\n",
-        "Recording timestamp [ms]\tGaze point X [DACS px]\tGaze point Y [DACS px]\n2000\t0,5\t0,5\n",
+        "Recording timestamp [ms]\tGaze point X [px]\tGaze point Y [px]\n2000\t0,5\t0,5\n",
     ],
 )
 def test_gaze_on_a_surface_is_screen_gaze(saved, text):

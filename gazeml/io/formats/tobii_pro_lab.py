@@ -43,7 +43,7 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
     assert layout is not None
     names, mapping = layout.names, source.mapping
     worn = any(mark in name for name in names.written for mark in _OF_GLASSES)
-    columns: dict[str, Any] = {"time": _TIME} | mapping.columns
+    columns: dict[str, Any] = {"time": _TIME, **mapping.columns}
     if not any(key.startswith("pupil") for key in columns):
         columns |= _eye_columns(source, names, worn)
     if "Participant name" in names:

@@ -1,4 +1,4 @@
-"""Walk an XDF file's chunks, to list its streams and to check its sizes before pyxdf trusts them."""
+"""Walk an XDF file's chunks, to list its streams and check its sizes before pyxdf trusts them."""
 
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
