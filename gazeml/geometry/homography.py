@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from gazeml import schema
 from gazeml.schema import Floats
@@ -21,7 +21,7 @@ def scene_matrices(table: pd.DataFrame) -> Floats:
     return matrices
 
 
-def project(matrix: Floats, points: ArrayLike) -> Floats:
+def project(matrix: NDArray[np.floating], points: ArrayLike) -> Floats:
     """Points (..., 2) through one homography (3, 3), or each through its own (..., 3, 3)."""
     mapped = (matrix[..., :2] @ np.asarray(points, dtype=float)[..., None])[..., 0] + matrix[..., 2]
     return mapped[..., :2] / mapped[..., 2:]

@@ -106,7 +106,7 @@ class _Comparison:
         terms = [blurring, *(field * self.level)]
         if fine:
             squared = (self.view - np.float32(self.view.mean())) ** 2 / 255
-            terms.append(self.gain * self.take(self.window.band(squared)))
+            terms.append(self.gain * self.take(self.window.band(squared.astype(np.float32))))
         self.light = np.stack(terms)
         amounts = _solve(self.light, self.seen - self.gain * self.level, 1e-6)
         self.residual = self.seen - self.gain * self.level - amounts @ self.light

@@ -72,7 +72,7 @@ def _match(spots: Floats, pattern: Floats, tolerance: float, expected: Floats | 
     """Lay the pattern with each lamp on each spot in turn, and keep each frame's best."""
     frames = np.arange(len(spots))[:, None]
     places, merit = np.nan_to_num(spots[..., :2], nan=1e9), np.nan_to_num(spots[..., 2])
-    worth = merit if expected is None else (merit > _GOOD / 3) * (1 + merit)
+    worth = merit if expected is None else (merit > 0) * (1 + merit)
     best, best_score = np.full((len(spots), len(pattern), 2), np.nan), np.zeros(len(spots))
     for spot in range(spots.shape[1]):
         for lamp in pattern:

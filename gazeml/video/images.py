@@ -37,7 +37,7 @@ def to_grey(image: ArrayLike, name: str = "image") -> Grey:
         array = cv2.cvtColor(np.ascontiguousarray(array[..., :3]), cv2.COLOR_BGR2GRAY)
     if array.dtype != np.uint8:
         array = _stretch(array)
-    return np.require(array, requirements="CW")
+    return np.require(array, requirements=["C", "W"])
 
 
 def _stretch(image: Image) -> Grey:

@@ -64,6 +64,7 @@ class _Candidate(NamedTuple):
     merit: float
     ellipse: Ellipse
     support: float
+    filled: float
     level: float
     contrast: float
     strength: float
@@ -73,9 +74,10 @@ class _Candidate(NamedTuple):
         return axes(self.ellipse)[1]
 
     @property
-    def needed(self) -> float:
-        """The merit that is plausible. A large outline is seldom there by chance."""
-        return PLAUSIBLE * min(max(1.3 - 0.04 * self.radius, 0.8), 1.0)
+    def plausible(self) -> bool:
+        """Whether its merit is enough. A large, solid shape is seldom there by chance."""
+        ease = min(max(1.3 - 0.04 * self.radius, 0.8), 1.0) if self.filled > 0.65 else 1.0
+        return self.merit > ease * PLAUSIBLE
 
     def holds(self, x: float, y: float) -> bool:
         return offset(self.ellipse, x, y)[0] <= 0
@@ -119,7 +121,7 @@ class _Search:
         for region in dark_regions(self.level(1), self.black, self.bright)[:MOST_TRIED]:
             if not any(candidate.outdoes(region) for candidate in found):
                 found += [c for c in self.explore(region) if c and c.merit > 0.7 * PLAUSIBLE]
-        plausible = [c for c in found if c.merit > c.needed]
+        plausible = [c for c in found if c.plausible]
         pupils = [c for c in plausible if not any(c.is_iris_of(other) for other in plausible)]
         if not pupils:
             return None
@@ -188,4 +190,4 @@ class _Search:
             * min(contrast / (0.15 * outer + 2), 1) ** 0.5
             * (1 + (2 * (level - darkest) / contrast) ** 2) ** -0.4
         )
-        return _Candidate(merit, ellipse, support, level, contrast, region.strength)
+        return _Candidate(merit, ellipse, support, filled, level, contrast, region.strength)

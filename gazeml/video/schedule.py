@@ -3,6 +3,7 @@
 import os
 from functools import lru_cache
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from gazeml.schema import Floats, Indices
 from gazeml.video.content import Content
 from gazeml.video.images import Grey, read_image, to_grey
 
-Shown = str | os.PathLike[str] | pd.DataFrame | ArrayLike
+Shown: TypeAlias = str | os.PathLike[str] | pd.DataFrame | ArrayLike
 
 _SLACK = 0.25  # seconds by which the screen may change before or after its schedule
 
@@ -59,9 +60,10 @@ class Schedule:
         return self._content(self._first[row])
 
 
-def _source(image: object, folder: Path) -> Path | ArrayLike | None:
+def _source(image: Any, folder: Path) -> Any:
+    """A path that exists, an array, or None for no image."""
     if not isinstance(image, str | os.PathLike):
-        return None if np.ndim(image) == 0 and pd.isna(image) else np.asarray(image)  # type: ignore[arg-type]
+        return None if np.ndim(image) == 0 and pd.isna(image) else np.asarray(image)
     if not str(image).strip():
         return None
     if not (path := folder / image).is_file():

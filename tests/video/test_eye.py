@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 from gazeml import GazemlError, GazemlWarning
-from gazeml.video import Frames, track_eye
+from gazeml.video import Frames, find_pupil, track_eye
+from gazeml.video.reflections import find_spots
 from gazeml.video.rendering import EyeImage
 
 SMALL = EyeImage(size=(160, 120), center=(80.0, 60.0), axes=(36.0, 34.0), iris=90.0, lashes=10)
@@ -44,6 +45,13 @@ def test_reflections_keep_their_identity_when_one_is_hidden(tmp_path):
     assert blinks(table) == []
     pd.testing.assert_frame_equal(track_eye(frames, n_jobs=2), table)
     assert "cr_x" not in track_eye(frames, reflections=0)
+
+
+def test_a_reflection_crosses_the_pupils_margin_without_a_bias():
+    for reach in range(24, 40, 2):
+        spot = 160.2 + 0.6 * reach, 120.4 + 0.8 * reach
+        image = EyeImage(axes=(64.0, 64.0), iris=180.0, reflections=(spot,)).render()
+        assert_allclose(find_spots(image, find_pupil(image))[0, :2], spot, atol=0.1)
 
 
 def test_a_blink_is_told_from_a_lamp_that_goes_out(tmp_path):

@@ -113,7 +113,8 @@ class EyeImage:
         for spot_x, spot_y in np.subtract(
             self.reflections or np.empty((0, 2)), self.center
         ).tolist():
-            _paint(image, 450, max(0.022 * self.iris, 1.2) - np.hypot(x - spot_x, y - spot_y))
+            depth = max(0.022 * self.iris, 1.2) - np.hypot(x - spot_x, y - spot_y)
+            _paint(image, image + 400, depth)  # the lamp's light adds to what is behind the cornea
         return image
 
     def _add_lids(self, image: Image, x: Image, y: Image, rng: np.random.Generator) -> Image:
@@ -144,6 +145,6 @@ class EyeImage:
         return image
 
 
-def _paint(image: Image, level: float | Image, depth: Image) -> None:
+def _paint(image: Image, level: float | np.ndarray, depth: np.ndarray) -> None:
     """Lay `level` over a shape, given how many pixels deep inside it each pixel is."""
     image += (level - image) * np.clip(depth + 0.5, 0, 1)
