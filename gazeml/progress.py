@@ -1,5 +1,6 @@
 """Progress bars: shown on a terminal, silent when piped."""
 
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,3 +13,9 @@ def progress(
     """Wrap `steps` in a bar, or with None return a bar to `update` by hand."""
     large = (total or 0) >= 10_000
     return tqdm(steps, label, total, leave=False, unit=unit, unit_scale=large, disable=None)
+
+
+def notice(message: str) -> None:
+    """Explain a wait, above any bars."""
+    if sys.stderr is not None and sys.stderr.isatty():
+        tqdm.write(message, file=sys.stderr)

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import overload
 
+from gazeml.progress import notice
 from gazeml.runtime.inputs import HEAD_INPUTS, Drift, Inputs, standardise, undo_drift
 from gazeml.runtime.jit import OPTIONS, jit
 from gazeml.runtime.rays import Rays, follow_rays
@@ -108,5 +110,17 @@ def _entry_points(version: int) -> tuple[Any, Any]:
     return run, to_inputs
 
 
+class _Notice(event.Listener):
+    """Say on a terminal why the very first prediction takes so long."""
+
+    def on_start(self, happening: event.Event) -> None:
+        if happening.data["dispatcher"] is run:
+            notice("Compiling gazeml's runtime. This takes some seconds, and is then cached.")
+
+    def on_end(self, happening: event.Event) -> None:
+        """Nothing more is said."""
+
+
+event.register("numba:compile", _Notice())
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 run, to_inputs = _entry_points(int(hashlib.sha256(_SOURCES).hexdigest()[:8], 16))
