@@ -18,6 +18,10 @@ from pathlib import Path
 GAZEML = [sys.executable, "-m", "gazeml"]
 SCREEN = ["--screen-size", "2.2x1.6", "--resolution", "1024x768"]
 SIZES = (600_000, 6_000_000)
+OPTIONS = {
+    "parquet": ("--max-std 75", "--max-std 75 --jobs 2", "--keep 0.8"),
+    "csv": ("--max-std 75",),
+}
 
 # One thread, and Lab Streaming Layer on this machine alone.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
@@ -62,12 +66,13 @@ def bench_apply(recording, model, folder):
         + "|---" * 7
         + "|"
     )
-    for suffix in ("parquet", "csv"):
+    for suffix, choices in OPTIONS.items():
         paths = [prepare(recording, rows, folder / f"{rows}.{suffix}") for rows in SIZES]
-        for options in ("--max-std 75", "--max-std 75 --jobs 2", "--keep 0.8"):
+        for options in choices:
             out = ["-o", folder / f"gaze.{suffix}", *options.split()]
             small, large = (measure("apply", model, path, *out) for path in paths)
-            ratios = f"time {large[0] / small[0]:.1f}, memory {large[2] / small[2]:.2f}"
+            growth = (b / a for a, b in zip(small, large, strict=True))
+            ratios = "wall {:.1f}, CPU {:.1f}, memory {:.2f}".format(*growth)
             for rows, (wall, cpu, peak), note in zip(
                 SIZES, (small, large), ("", ratios), strict=True
             ):
@@ -79,8 +84,9 @@ def bench_apply(recording, model, folder):
 
 def bench_help():
     for arguments in (["--help"], ["apply", "--help"]):
-        wall = statistics.median(measure(*arguments)[0] for _ in range(11))
-        print(f"gazeml {' '.join(arguments)}: {wall:.3f} s (median of 11)")
+        runs = [measure(*arguments) for _ in range(11)]
+        wall, cpu, _ = map(statistics.median, zip(*runs, strict=True))
+        print(f"gazeml {' '.join(arguments)}: {wall:.3f} s, CPU {cpu:.3f} s (median of 11)")
 
 
 def listen(inlet, count):

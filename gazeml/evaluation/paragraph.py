@@ -8,7 +8,7 @@ from gazeml import schema
 from gazeml.estimators.pipeline import surveys
 from gazeml.evaluation.confidence import ConfidenceFilter
 from gazeml.evaluation.loss import Loss
-from gazeml.evaluation.model_facts import fitted
+from gazeml.evaluation.model_facts import MARGIN, fitted
 from gazeml.evaluation.quality import MEASURES, by_target
 from gazeml.evaluation.reasons import Reason
 from gazeml.version import __version__
@@ -129,7 +129,8 @@ def _criteria(model: Any, criteria: ConfidenceFilter, loss: Loss, max_std: float
         )
     if loss.counts[Reason.INPUT_MISSING.text].any():
         causes.append("another input was missing")
-    causes.append("gaze missed the screen")
+    margin = f" by more than {MARGIN:.0%} of its width or height"
+    causes.append("gaze missed the screen" + margin * (model.screen_ is not None))
     spread = "the predicted standard deviation (the mean of both axes)"
     if criteria.max_std is not None:
         causes.append(f"{spread} exceeded {criteria.max_std:g} px")

@@ -25,7 +25,7 @@ def plot_participants(study: Study, pairing: str | None = None, ax: Axes | None 
     Without a `pairing`, each participant's pairings are averaged. All pairings share the scales.
     """
     rows, ax = _rows(study, pairing), prepare(ax)
-    spreads = study.included["mean_std_px"].dropna().clip(lower=1e-3)
+    spreads = _every_dot(study, "mean_std_px").dropna().clip(lower=1e-3)
     norm = LogNorm(spreads.min() / 1.01, spreads.max() * 1.01) if len(spreads) else LogNorm(1, 10)
     shades = ScalarMappable(norm, colormaps["viridis"].with_extremes(bad=GREY))
     labels: list[str] = []
@@ -47,7 +47,7 @@ def plot_participants(study: Study, pairing: str | None = None, ax: Axes | None 
     ax.set_yticks(ticks, [labels[tick] for tick in ticks])
     ax.set(ylim=(len(labels) - 0.4, -0.6), xlabel="Mean error (°)")
     ax.set_title(plain(pairing or ""), fontsize="medium")
-    error_scale(ax, "x", study.included["mean_deg"])
+    error_scale(ax, "x", _every_dot(study, "mean_deg"))
     if len(spreads):
         bar = ax.figure.colorbar(shades, ax=ax, label="Stated standard deviation (px)", aspect=30)
         plain_log(bar.ax.yaxis)
@@ -122,7 +122,7 @@ def _against(study: Study, column: str, pairing: str | None, ax: Axes | None) ->
             x = np.linspace(dots[column].min(), dots[column].max())
             ax.plot(x, trend.intercept + trend.slope * x, color=style["color"], linewidth=1)
     ax.locator_params(axis="x", nbins=6)
-    error_scale(ax, "y", study.included["mean_deg"])
+    error_scale(ax, "y", _every_dot(study, "mean_deg"))
     ax.set_ylabel("Mean error (°)")
     legend(ax, markerscale=1.6)
     return ax
@@ -137,6 +137,11 @@ def _rows(study: Study, pairing: str | None) -> pd.DataFrame:
     if pairing not in (known := list(rows["pairing"].unique())):
         raise GazemlError(f"The study has no pairing {pairing!r}. {nearest(pairing, known)}")
     return rows[rows["pairing"] == pairing]
+
+
+def _every_dot(study: Study, column: str) -> pd.Series:
+    """The values that any pairing's figure shows, for a scale that they share."""
+    return study.included.groupby(["participant", "condition", "pairing", "method"])[column].mean()
 
 
 def _number(study: Study, method: Any) -> int:

@@ -117,6 +117,7 @@ def test_the_report_names_exclusions_and_targets_to_repeat_as_text(run):
     page = Path("r.html").read_text()
     assert "excluded (<b>bo</b>" in printed
     assert "<b>" not in page
+    assert "missed the screen by more than 10%" in page
     for text in ("&lt;b&gt;bo", "too few valid samples", "RMS-S2S", "HybridGaze", "head lost"):
         assert text in page
     assert pd.read_parquet("o.parquet")["participant"].tolist() == table["participant"].tolist()
