@@ -16,10 +16,12 @@ from .estimators.shared_screen import fit_screen as fit_screen
 from .evaluation.accuracy import gaze_errors as gaze_errors
 from .evaluation.checks import correct_with_checks as correct_with_checks
 from .evaluation.confidence import ConfidenceFilter as ConfidenceFilter
+from .evaluation.distortion import survey_errors as survey_errors
 from .evaluation.loss import Loss as Loss
 from .evaluation.overlap import overlap as overlap
 from .evaluation.paragraph import methods_paragraph as methods_paragraph
 from .evaluation.quality import data_quality as data_quality
+from .evaluation.quality import quality_by_target as quality_by_target
 from .evaluation.splits import TimeBlockSplit as TimeBlockSplit
 from .evaluation.splits import pairings as pairings
 from .geometry.screen import CylindricalScreen as CylindricalScreen

@@ -130,3 +130,14 @@ def load(path: str | os.PathLike[str]) -> Any:
             f"{path} holds a model that this gazeml cannot build ({error}). "
             "If a newer gazeml wrote it, upgrade."
         ) from error
+
+
+def load_distortion(path: str | os.PathLike[str]) -> Any:
+    """Load a `PolynomialDistortion`, and refuse a file that holds anything else."""
+    found = load(path)
+    if not isinstance(found, _class("PolynomialDistortion")):
+        raise GazemlError(
+            f"{path} holds a {type(found).__name__}, not a distortion correction. "
+            "Name a file written by `gazeml distortion`."
+        )
+    return found

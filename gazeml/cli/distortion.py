@@ -24,7 +24,7 @@ def distortion(arguments: argparse.Namespace) -> PolynomialDistortion | None:
     """The correction that ``--distortion`` names, if it is given."""
     if arguments.distortion is None:
         return None
-    from gazeml.preprocessing.distortion import load_distortion
+    from gazeml.persistence import load_distortion
 
     return load_distortion(arguments.distortion)
 

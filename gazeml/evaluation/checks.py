@@ -36,7 +36,7 @@ def correct_with_checks(
     """
     schema.require(checks, schema.TARGET, "Checks need the target that was looked at.")
     model, number = fitted(model), settled_presentations(checks, settle)
-    reason = criteria.without_limit().apply(model, checks)["reason"]
+    reason = criteria._without_limit().apply(model, checks)["reason"]
     # Drift itself may carry gaze off the screen.
     used = (number >= 0) & reason.isin(["", Reason.RAY_MISSES_THE_SCREEN.text]).to_numpy()
     if not used.any():

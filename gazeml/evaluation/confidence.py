@@ -114,16 +114,16 @@ class ConfidenceFilter:
         """
         model, fixed = fitted(model), self
         if self.keep is not None:
-            first = self.without_limit().apply_blocks(model, blocks, n_jobs)
+            first = self._without_limit().apply_blocks(model, blocks, n_jobs)
             fixed = self._with_limit(_mean_std(gaze[gaze["valid"]]) for _, gaze in first)
         for rows, marked in blinks_in_blocks(blocks(), model.columns_, self.blink_padding):
             yield rows, fixed._flag(model, rows, marked, n_jobs)
 
-    def without_limit(self) -> Self:
+    def _without_limit(self) -> Self:
         """This filter with no limit on uncertainty."""
         return replace(self, max_std=None, max_radius=None, keep=None)
 
-    def excludes(self, share_valid: Any) -> Any:
+    def _excludes(self, share_valid: Any) -> Any:
         """Whether a participant with this share of valid samples is excluded."""
         return share_valid < self.min_valid
 

@@ -59,5 +59,5 @@ class Loss:
         """
         samples = self.counts.sum(axis=1)
         share = self.counts[""] / samples.clip(lower=1)
-        columns = {"samples": samples, "share_valid": share, "excluded": criteria.excludes(share)}
+        columns = {"samples": samples, "share_valid": share, "excluded": criteria._excludes(share)}
         return pd.DataFrame(columns).rename_axis("participant").reset_index()

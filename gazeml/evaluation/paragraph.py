@@ -9,7 +9,7 @@ from gazeml.estimators.pipeline import surveys
 from gazeml.evaluation.confidence import ConfidenceFilter
 from gazeml.evaluation.loss import Loss
 from gazeml.evaluation.model_facts import MARGIN, fitted
-from gazeml.evaluation.quality import MEASURES, by_target
+from gazeml.evaluation.quality import MEASURES, quality_by_target
 from gazeml.evaluation.reasons import Reason
 from gazeml.version import __version__
 
@@ -146,7 +146,7 @@ def _criteria(model: Any, criteria: ConfidenceFilter, loss: Loss, max_std: float
 
 
 def _quality(quality: pd.DataFrame) -> str:
-    targets = by_target(quality).dropna(subset="accuracy_deg")
+    targets = quality_by_target(quality).dropna(subset="accuracy_deg")
     if targets.empty:
         return ""
     names = ("accuracy {:.2f}°", "RMS-S2S {:.2f}°", "STD {:.2f}°", "BCEA {:.2f} deg²")

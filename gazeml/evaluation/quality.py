@@ -93,7 +93,7 @@ def data_quality(
     return quality if schema.TIME in table.columns else quality.assign(rms_s2s_deg=np.nan)
 
 
-def by_target(quality: pd.DataFrame, min_valid: float = 0.5) -> pd.DataFrame:
+def quality_by_target(quality: pd.DataFrame, min_valid: float = 0.5) -> pd.DataFrame:
     """Average `data_quality` over the times that each target was shown.
 
     The column ``repeat`` says why a target is worth showing again, or is empty: fewer than

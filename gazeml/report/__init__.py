@@ -1,5 +1,6 @@
 """Figures, each a function that takes and returns matplotlib axes, and the pages that hold them."""
 
+from gazeml.report.applied import applied_report
 from gazeml.report.distortion_figures import plot_degrees, plot_distance, plot_field
 from gazeml.report.errors import plot_arrows, plot_error_over_time, plot_errors
 from gazeml.report.filter_figures import plot_checks, plot_loss, plot_targets, plot_uncertainty
@@ -16,6 +17,7 @@ from gazeml.report.sweep_figures import plot_history, plot_importance, plot_sett
 from gazeml.report.uncertainty import plot_coverage, plot_error_when_keeping
 
 __all__ = [
+    "applied_report",
     "plot_arrows",
     "plot_checks",
     "plot_coverage",

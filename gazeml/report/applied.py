@@ -11,7 +11,7 @@ from gazeml.evaluation import paragraph
 from gazeml.evaluation.confidence import ConfidenceFilter
 from gazeml.evaluation.loss import Loss
 from gazeml.evaluation.model_facts import fitted, placed_screen, undistorted
-from gazeml.evaluation.quality import by_target, data_quality
+from gazeml.evaluation.quality import data_quality, quality_by_target
 from gazeml.preprocessing.settled import SETTLE
 from gazeml.report import filter_figures as figures
 from gazeml.report.page import Page
@@ -94,7 +94,7 @@ def applied_report(
     if quality is None or quality.empty:
         page.text("No target stands still in this recording, so data quality is not measured.")
     else:
-        _targets(page, by_target(quality, criteria.min_valid), model, settle)
+        _targets(page, quality_by_target(quality, criteria.min_valid), model, settle)
     return page
 
 

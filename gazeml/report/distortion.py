@@ -55,7 +55,8 @@ class DistortionReport:
                 f"The display is taken to be at the most distorted side, {'xyz'[axis]} = "
                 f"{offset:.3g} m. Give its place with --display."
             )
-        self._bands = by_distance(errors, np.abs(errors[TRUE] @ display[0] - display[1]))
+        self._distance = np.abs(errors[TRUE] @ display[0] - display[1])
+        self._bands = by_distance(errors, self._distance)
 
     def summary(self) -> str:
         """The errors before and after, in a sentence or two."""
@@ -148,7 +149,7 @@ class DistortionReport:
         if self._assumed:
             page.text(self._assumed)
         for name in quantities:
-            figure = plot_distance(self._bands, name, page_axes())
+            figure = plot_distance(self._errors, self._distance, name, page_axes())
             page.figure(figure, f"{name.capitalize()}, before correction and held out after it.")
         page.table(_readable(self._bands))
         return page

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
+from numpy.typing import ArrayLike
 
-from gazeml.evaluation.distortion import STAGES
+from gazeml.evaluation.distortion import STAGES, by_distance
 from gazeml.report.style import GREY, colour, prepare
 
 _QUANTITIES = {
@@ -66,9 +67,14 @@ def plot_degrees(
     return ax
 
 
-def plot_distance(bands: pd.DataFrame, quantity: str = "position", ax: Axes | None = None) -> Axes:
-    """The error of "position" or "orientation" before and after correction, from `by_distance`."""
-    ax = prepare(ax)
+def plot_distance(
+    errors: pd.DataFrame, distance: ArrayLike, quantity: str = "position", ax: Axes | None = None
+) -> Axes:
+    """The error of "position" or "orientation" before and after correction, by distance.
+
+    `errors` is the result of `survey_errors`, and `distance` has the metres of each of its rows.
+    """
+    bands, ax = by_distance(errors, distance), prepare(ax)
     unit, scale, label = _QUANTITIES[quantity]
     for stage, shade in zip(STAGES, (GREY, colour(0)), strict=True):
         error = scale * bands[f"{stage}_{unit}"]

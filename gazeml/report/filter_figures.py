@@ -57,7 +57,7 @@ def plot_uncertainty(gaze: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 
 def plot_targets(targets: pd.DataFrame, screen: Screen, ax: Axes | None = None) -> Axes:
-    """Accuracy and loss at each target's place. `targets` is the result of `by_target`."""
+    """Accuracy and loss at each target's place. `targets` is the result of `quality_by_target`."""
     ax = prepare(ax)
     targets = targets.assign(repeat=targets["repeat"] != "")
     places = targets.groupby(schema.TARGET)[["accuracy_deg", "data_loss", "repeat"]].mean()

@@ -45,6 +45,6 @@ def reasons(
     answers[wanted] = gaze
     answers[outside] = np.nan
     if np.isnan(gaze[:, 2]).all():
-        criteria = criteria.without_limit()
+        criteria = criteria._without_limit()
     found = criteria.apply(_Stored(answers, columns, screen), table)["reason"]
     return found.mask(outside, Reason.OUTSIDE_THE_SURVEYED_VOLUME.text)[wanted].astype(str)

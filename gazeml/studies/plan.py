@@ -25,7 +25,8 @@ from gazeml.io.keys import (
     read_toml,
     whole,
 )
-from gazeml.preprocessing.distortion import PolynomialDistortion, load_distortion
+from gazeml.persistence import load_distortion
+from gazeml.preprocessing.distortion import PolynomialDistortion
 from gazeml.preprocessing.settled import SETTLE
 from gazeml.studies.methods import COMPARED, Method, by_heading, named_estimators, read_settings
 from gazeml.studies.sources import Source, find_sources

@@ -162,7 +162,7 @@ def _exclude(results: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     hopeless = failed.groupby(results["method"]).transform("all").astype(bool)
     flagged = pd.Series(False, results.index)
     if plan.filter and "share_valid" in results:
-        flagged = plan.filter.excludes(results["share_valid"]) | results["mean_deg"].isna()
+        flagged = plan.filter._excludes(results["share_valid"]) | results["mean_deg"].isna()
     records = []
     for row in results[failed | flagged].to_dict("records"):
         status, reason = "failed", f"{row['method']}: {row['failure']}"

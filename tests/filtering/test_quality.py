@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from gazeml import Screen, schema
-from gazeml.evaluation.quality import by_target, data_quality, settled_presentations
+from gazeml.evaluation.quality import data_quality, quality_by_target, settled_presentations
 
 SCREEN = Screen((0.6, 0.34), (1920, 1080), distance=0.55)
 TARGETS = [(u, v) for u in (100, 960, 1800) for v in (80, 540, 1000)]
@@ -75,7 +75,7 @@ def test_poor_targets_are_named():
     at = {target: (table[schema.TARGET] == target).all(axis=1) for target in TARGETS}
     gaze.loc[at[100, 80], ["valid", "reason"]] = False, "head lost"
     gaze.loc[at[960, 540], "gaze_u"] += 150
-    targets = by_target(data_quality(table, gaze, SCREEN)).set_index(schema.TARGET)
+    targets = quality_by_target(data_quality(table, gaze, SCREEN)).set_index(schema.TARGET)
     assert (targets["shown"] == 2).all()
     assert targets.loc[(100, 80), ["data_loss", "reason"]].tolist() == [1, "head lost"]
     assert targets.loc[targets["repeat"] != "", "repeat"].to_dict() == {
@@ -92,4 +92,4 @@ def test_what_cannot_be_known_is_nan():
     unplaced = data_quality(table, gaze, Screen(SCREEN.size, SCREEN.resolution))
     assert unplaced["accuracy_deg"].isna().all()
     assert unplaced["data_loss"].mean() == pytest.approx(0.1, abs=0.03)
-    assert by_target(data_quality(table.assign(target_u=np.nan), gaze, SCREEN)).empty
+    assert quality_by_target(data_quality(table.assign(target_u=np.nan), gaze, SCREEN)).empty

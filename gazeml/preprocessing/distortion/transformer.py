@@ -1,6 +1,5 @@
 """The scikit-learn transformer."""
 
-import os
 from numbers import Integral
 from typing import Any, Self
 
@@ -246,16 +245,3 @@ def _names(data: Any) -> list[str]:
     if isinstance(data, pd.DataFrame):
         return [str(name) for name in data.columns]
     return schema.HEAD[: np.shape(data)[1]]
-
-
-def load_distortion(path: str | os.PathLike[str]) -> PolynomialDistortion:
-    """Load a correction, and refuse a file that holds anything else."""
-    from gazeml.persistence import load
-
-    found = load(path)
-    if not isinstance(found, PolynomialDistortion):
-        raise GazemlError(
-            f"{path} holds a {type(found).__name__}, not a distortion correction. "
-            "Name a file written by `gazeml distortion`."
-        )
-    return found
