@@ -131,21 +131,8 @@ def _cross(image: Grey, ellipse: Ellipse, step: float, points: Floats, levels: F
 
 
 @compiled
-def _doubt_loners(weights: Floats) -> None:
-    """Lower the weight of points with few neighbours on the outline: lashes, and a lid's corners."""
-    present = weights > 0.02
-    for i in range(len(weights)):
-        near = 0
-        for k in range(-3, 4):
-            near += present[(i + k) % len(weights)]
-        weights[i] *= min(near / 6, 1.0) ** 4
-
-
-@compiled
-def refine(image: Grey, ellipse: Ellipse, wary: bool) -> tuple[Ellipse, float, float, float, float]:
+def refine(image: Grey, ellipse: Ellipse) -> tuple[Ellipse, float, float, float, float]:
     """Fit an ellipse to the margin near a rough one, to a fraction of a pixel.
-
-    If `wary`, the fit rests on unbroken arcs.
 
     Returns the ellipse (or `NOWHERE`), the share of its outline that an edge supports, the levels
     just inside and outside, and the edge's steepness (1 for a step).
@@ -182,8 +169,6 @@ def refine(image: Grey, ellipse: Ellipse, wary: bool) -> tuple[Ellipse, float, f
             scatter = min(max(quantile(misses, 0.4) * 1.9, 0.04), 0.2 + 0.02 * minor)
             for i in range(count):  # Tukey's biweight
                 weights[i] = trust[i] * max(1 - (weights[i] / (4 * scatter)) ** 2, 0.0) ** 2
-            if wary:
-                _doubt_loners(weights)
             ellipse = fit(points, weights, 8 * (scatter / minor) ** 2)
             if ellipse[2] == 0 or axes(ellipse)[0] > 1.5 * major:
                 return NOWHERE, 0.0, 0.0, 0.0, 0.0

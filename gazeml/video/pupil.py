@@ -135,7 +135,7 @@ class _Search:
     def polish(self, best: _Candidate) -> _Candidate:
         """Fit on while that gains ground. Under a lid, the first fit is a little too flat."""
         for _ in range(3 if best.support < 0.95 else 0):
-            ellipse, support, *_ = edges.refine(self.level(0), best.ellipse, True)
+            ellipse, support, *_ = edges.refine(self.level(0), best.ellipse)
             if support < best.support - 0.08:
                 break
             moved = math.dist(ellipse[:2], best.ellipse[:2])
@@ -169,7 +169,7 @@ class _Search:
         if a == 0:
             return None
         rough = x * step + shift, y * step + shift, a / step**2, b / step**2, c / step**2
-        ellipse, support, inner, outer, steepness = edges.refine(self.level(0), rough, False)
+        ellipse, support, inner, outer, steepness = edges.refine(self.level(0), rough)
         if support < 0.3:
             return None
         major, minor, _ = axes(ellipse)
