@@ -75,5 +75,5 @@ def track_eye(
         for index in range(places.shape[1]):
             table[reflection_columns(index)] = places[:, index]
     table["blink"], table["mean_level"] = blink, level
-    table.attrs = frames.report()
+    table.attrs = frames._report()
     return table

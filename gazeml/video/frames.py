@@ -74,7 +74,7 @@ class Frames:
         self._unreadable: list[str] = []
 
     @property
-    def expected(self) -> int | None:
+    def _expected(self) -> int | None:
         """How many frames or fields the source announces."""
         return self._announced * (2 if self._fields else 1) or None
 
@@ -171,7 +171,7 @@ class Frames:
         image = image[: height * self._subsample, : width * self._subsample]
         return cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA)
 
-    def report(self) -> dict[str, Any]:
+    def _report(self) -> dict[str, Any]:
         """Warn of what the last reading missed, and return the counts for a table's ``attrs``."""
         read, steps = len(self._times), np.diff(self._times)
         usual = self._period if self._rate or not len(steps) else np.median(steps)

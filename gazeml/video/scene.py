@@ -97,7 +97,7 @@ def track_scene(video: Video, content: Shown, *, n_jobs: int | None = None) -> p
     if schedule.targets is not None:
         targets = np.vstack([schedule.targets, [np.nan, np.nan]])
         table[schema.TARGET] = targets[schedule.rows_at(rows[:, 0])]
-    table.attrs = frames.report()
+    table.attrs = frames._report()
     if not table["scene_valid"].any():
         warn(
             f"{frames.path}: no frame matches the content. Check the images and their times, and "

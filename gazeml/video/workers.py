@@ -28,7 +28,7 @@ def map_frames(
     cv2.setNumThreads(1)
     try:
         with threadpool_limits(1), ThreadPoolExecutor(jobs) as pool:
-            for frame in progress(frames, label, total=frames.expected, unit="frame"):
+            for frame in progress(frames, label, total=frames._expected, unit="frame"):
                 if jobs == 1:
                     yield (earlier := work(frame, earlier))
                     continue

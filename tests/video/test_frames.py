@@ -47,7 +47,7 @@ def test_times_are_the_containers_and_its_gaps_are_reported(tmp_path):
     frames = Frames(path)
     assert_allclose(times(frames), np.cumsum([0, *durations[:-1]]) / 25, atol=1e-6)
     with pytest.warns(GazemlWarning, match="dropped frames: 2, the first after 0.400 s"):
-        assert frames.report()["dropped_frames"] == 2
+        assert frames._report()["dropped_frames"] == 2
     assert_allclose(times(Frames(path, rate=100)), np.arange(30) / 100)
 
 
@@ -59,7 +59,7 @@ def test_a_cut_video_gives_its_first_frames_and_says_so(tmp_path):
     read = len(times(frames))
     assert 10 < read < 16
     with pytest.warns(GazemlWarning, match=f"eye.avi is cut or damaged: {read} of its 30"):
-        assert frames.report()["unread_frames"] == 30 - read
+        assert frames._report()["unread_frames"] == 30 - read
 
 
 def test_a_folder_is_read_by_number_past_gaps_and_bad_files(tmp_path):
@@ -68,7 +68,7 @@ def test_a_folder_is_read_by_number_past_gaps_and_bad_files(tmp_path):
     assert_array_equal([frame.image for frame in frames], IMAGES[[0, 1, 2, 3, 4, 6]])
     assert_allclose(times(frames), [0, 0.1, 0.2, 0.3, 0.5, 0.7])
     with pytest.warns(GazemlWarning) as caught:
-        frames.report()
+        frames._report()
     assert "dropped frames: 2" in str(caught[0].message)
     assert "the first frame14.png" in str(caught[1].message)
 
