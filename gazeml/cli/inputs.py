@@ -104,7 +104,7 @@ def recording_blocks(
 
 
 def read_file(arguments: argparse.Namespace, path: Path) -> pd.DataFrame:
-    """A further table, such as drift checks: the project's, or like the targets or the recording."""
+    """A further table, such as drift checks: the project's, or like the targets or recording."""
     from gazeml.io import read
 
     mapped = [s for s in ("targets", "") if any(reading_options(arguments, s).values())]
