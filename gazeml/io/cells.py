@@ -25,6 +25,7 @@ MISSING = (
     *("1.#qnan", "-1.#qnan", "1.#ind", "-1.#ind", "1.#inf", "-1.#inf"),
 )
 _NUMBER = r"^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
+_SPACES = " '’\u00a0\u202f"  # between thousands
 _NO_TEXT = pa.scalar(None, pa.string())
 
 
@@ -186,7 +187,7 @@ class Cells:
         text = pc.replace_substring(pc.utf8_lower(self.text(column)), "−", "-")
         words = [word.lower() for word in self.source.mapping.missing if isinstance(word, str)]
         text = pc.if_else(pc.is_in(text, pa.array([*MISSING, *words])), _NO_TEXT, text)
-        space = "[ '’\u00a0\u202f]"
+        space = f"[{_SPACES}]"
         spaced = pc.match_substring_regex(text, rf"^[-+]?\d{{1,3}}({space}\d{{3}})+([.,]\d*)?$")
         if pc.any(spaced).as_py():
             text = pc.if_else(spaced, pc.replace_substring_regex(text, space, ""), text)
@@ -198,8 +199,10 @@ class Cells:
         if self.habits.decimal or not columns:
             return
         text = pc.utf8_trim_whitespace(pa.concat_arrays([self.arrays[c] for c in columns]))
+        digits = r"\d+([eE][-+]?\d+)?"
         votes = {
-            mark: _count(text, rf"^[-+−]?\d*([{other}' ]\d{{3}})*[{mark}]\d+([eE][-+]?\d+)?$")
+            mark: _count(text, rf"^[-+−]?\d*([{other}{_SPACES}]\d{{3}})*[{mark}]{digits}$")
+            + _count(text, rf"^[-+−]?[1-9]\d{{0,2}}([{other}]\d{{3}}){{2,}}$")
             - _count(text, rf"^[-+−]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$")
             for mark, other in (".,", ",.")
         }

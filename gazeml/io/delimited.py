@@ -58,7 +58,7 @@ def split(line: str, delimiter: str) -> list[str]:
 def delimiter_after(source: Source, word: str) -> str | None:
     """The delimiter that follows `word` at the start of one of the first lines, if any does."""
     for line in source.top:
-        if match := re.match(rf'"?{word}"? *([,;\t])', line, re.IGNORECASE):
+        if match := re.match(rf'"?{word} *"? *([,;\t])', line, re.IGNORECASE):
             return match[1]
     return None
 

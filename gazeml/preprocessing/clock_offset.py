@@ -31,6 +31,8 @@ _LANDED = 0.6
 _BLOCKS, _CANDIDATES, _FITS = 20, 30, 3
 #: The largest rate error that is looked for, and the shortest recording in which it is.
 _RATE_ERROR, _LONG = 1e-3, 120.0
+#: A rate error must add up to this many seconds. A change of task alone shifts the best offset.
+_LEAST_DRIFT = 0.02
 #: An offset is refused if its standard error in seconds is above this.
 _DOUBT = 0.03
 
@@ -190,7 +192,7 @@ class _Search:
         return 0.3 + (_RATE_ERROR * span if span > _LONG else 0)
 
     def _curves(self, clock: HeadClock, model: Any, shifts: Floats) -> tuple[Floats, Floats]:
-        """Each block's robust cost at each shift of `clock`, and its time since the head's start."""
+        """Each block's robust cost at each shift of `clock`, and its time since the head began."""
         changes = np.array([
             self.changes(clock._replace(offset=clock.offset + shift), model) for shift in shifts
         ])  # fmt: skip
@@ -227,7 +229,7 @@ class _Search:
     def refine(self, clock: HeadClock, model: Any) -> tuple[HeadClock, float]:
         """Newton steps. The blocks' disagreement gives the standard errors."""
         shifts = np.linspace(-0.04, 0.04, 7)
-        drifts = np.ptp(self.time) > _LONG
+        drifts = bool(np.ptp(self.time) > _LONG)
         for step in range(4):
             curves, since = self._curves(clock, model, shifts)
             half_curvature, slope, _ = np.polyfit(shifts, curves.T, 2)
@@ -242,7 +244,7 @@ class _Search:
             doubt, rate_doubt = np.sqrt(terms**2 @ left**2 * _BLOCKS / (_BLOCKS - 2)) / information
             rate_error = clock.rate_error + rate_step
             # A rate error must stand clear of the noise, and add up to something.
-            if step == 1 and abs(rate_error) < max(4 * rate_doubt, 0.005 / np.ptp(since)):
+            if step == 1 and abs(rate_error) < max(4 * rate_doubt, _LEAST_DRIFT / np.ptp(since)):
                 drifts = False
             rate_error = rate_error if drifts else 0.0
             offset = clock.offset + np.clip(shift, -0.04, 0.04)

@@ -106,6 +106,12 @@ def test_pupil_core_gives_a_row_an_image_with_the_eyes_paired(files):
     assert gazeml.read(files / "pupil_positions.csv", min_confidence=0)["pupil_left_x"][2] == 0.62
 
 
+def test_pupil_core_keeps_the_eyes_apart_in_a_file_trimmed_to_a_few_columns(saved):
+    text = "pupil_timestamp,eye_id,confidence,norm_pos_x,norm_pos_y\n"
+    text += "".join(f"{t},{eye},1,{eye},{t}\n" for t in (1, 2) for eye in (0, 0, 1, 1))
+    assert_array_equal(gazeml.read(saved(text))[BOTH], [[1, 1, 0, 1], [1, 2, 0, 2]])
+
+
 def test_pupil_core_keeps_the_images_of_an_eye_whose_partner_pauses(saved):
     rows = [(t, 0) for t in (0, 1, 2, 3, 7, 8)] + [(t + 0.2, 1) for t in (2, 3, 4, 5, 6)]
     text = "timestamp,index,id,confidence,norm_pos_x,norm_pos_y,method\n"  # before version 1.0
@@ -163,6 +169,28 @@ def test_pro_lab_glasses_are_known_by_their_frame(saved):
     table = gazeml.read(saved(header + "\n20\t1\t0\t1\n"))
     assert table["pupil_left_x"][0] == 45
     assert table.attrs["signal"] == "gaze direction in head"
+
+
+@pytest.mark.parametrize(
+    ("units", "chosen"),
+    [
+        (["[MCS norm]", "[DACS mm]", "[DACS px]"], 2),
+        (["(MCSpx)", "(ADCSpx)"], 1),
+        (["(DACSmm)", "", "(MCSnorm)"], 1),
+        (["[MCS norm]", "[DACS mm]"], 1),
+    ],
+)
+def test_pro_lab_gaze_in_several_units_is_read_in_the_displays(saved, units, chosen):
+    names = [f"Gaze point left {axis} {unit}" for unit in units for axis in "XY"]
+    text = "\t".join(["Recording timestamp [μs]", *names]) + "\n2000"
+    table = gazeml.read(saved(text + "".join(f"\t{i}" for i in range(len(names))) + "\n"))
+    assert table.iloc[0, :3].tolist() == [0.002, 2 * chosen, 2 * chosen + 1]
+
+
+def test_pro_lab_glasses_without_directions_give_gaze_in_the_scene_camera(saved):
+    names = ["Gaze point X [MCS px]", "Gaze point Y [MCS px]", "Gaze point 3D X [HUCS mm]"]
+    table = gazeml.read(saved("\t".join(["Recording timestamp [ms]", *names]) + "\n1\t2\t3\t4\n"))
+    assert table.attrs["signal"] == "gaze in scene camera"
 
 
 @pytest.mark.parametrize(("step", "seconds"), [(17, 0.017), (833, 0.000833), (20_000, 0.02)])

@@ -45,6 +45,16 @@ def test_exports_saved_again_by_a_european_spreadsheet(files, saved, check_head,
     check_head(gazeml.read(saved(text.replace(".", ",")), body="head"))
 
 
+@pytest.mark.parametrize("name", ["motive.csv", "vicon.csv"])
+def test_exports_with_spaces_around_their_cells(files, saved, check_head, name):
+    check_head(gazeml.read(saved((files / name).read_text().replace(",", " , ")), body="head"))
+
+
+def test_motive_without_its_column_of_times_is_refused(files, saved):
+    with pytest.raises(GazemlError, match="no column 'Time'"):
+        gazeml.read(saved((files / "motive.csv").read_text().replace(",Time", ",X")), body="head")
+
+
 @pytest.mark.parametrize("name", [name for name in TRACKERS if TRACKERS[name][1]])
 def test_bodies_are_listed(files, name):
     bodies = "'0', '1'" if name == "dtrack.drf" else "'wand', 'head'"
@@ -129,6 +139,12 @@ def test_qualisys_frames_with_empty_cells_keep_their_place(files, saved, check_h
     table = gazeml.read(saved("\n".join([*lines, ""])), body="head")
     check_head(table, lost=(lost, 3))
     np.testing.assert_allclose(table["time"], np.arange(6) / 120)
+
+
+def test_a_qualisys_body_whose_name_starts_with_a_digit(files, saved, check_head):
+    lines = (files / "qualisys.tsv").read_text().replace("wand", "3D wand").splitlines()
+    untimed = [re.sub(r"^(Frame\tTime|\d+\t[\d.]+)\t", "", line) for line in lines]
+    check_head(gazeml.read(saved("\n".join([*untimed, ""])), body="head"))
 
 
 def test_a_dtrack_recording_has_binary_bytes_before_each_frame(files, saved, check_head):

@@ -224,3 +224,11 @@ def test_a_workbook(tmp_path, clean):
     with pytest.raises(GazemlError, match="'samples', 'samples Copy'.*option sheet"):
         gazeml.read(path)
     assert_frame_equal(gazeml.read(path, sheet="samples"), clean)
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [("1,234,567", 1234567), ("1.234.567", 1234567), ("1\u00a0234,567", 1234.567)],
+)
+def test_a_number_with_two_marks_is_not_ambiguous(saved, cell, value):
+    assert gazeml.read(saved(f"pupil_x;pupil_y\n{cell};2\n"))["pupil_x"][0] == value

@@ -81,6 +81,12 @@ def test_the_rigs_three_files(shared):
     assert errors[0] < 1.15 * errors[1]
 
 
+def test_a_change_of_task_is_no_rate_error(shared):
+    found = search(split(gazeml.read(shared / "simulated/free.parquet"), 0.04)).attrs
+    assert found["head_rate_error"] == 0
+    assert found["head_offset"] == pytest.approx(0.04, abs=0.02)
+
+
 def test_the_real_recording_with_its_head_shifted(shared):
     found = search(split(gazeml.read(shared / "mug/move_train.txt"), 3.2), screen=MUG_SCREEN)
     assert found.attrs["head_offset"] == pytest.approx(3.2, abs=0.03)

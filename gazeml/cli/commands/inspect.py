@@ -36,5 +36,5 @@ def run(arguments: argparse.Namespace) -> None:
     lines += [("loss", loss or "nothing to lose"), ("columns", listing(found.columns, 40))]
     lines += [("suspect", note) for note in found.suspect or ["nothing"]]
     for label, text in lines:
-        indents = {"initial_indent": f"{label:<9}", "subsequent_indent": " " * 9}
-        print(textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False, **indents))
+        wrapped = textwrap.wrap(text, 91, break_long_words=False, break_on_hyphens=False)
+        print(f"{label:<9}" + ("\n" + " " * 9).join(wrapped))

@@ -55,8 +55,9 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
     if unit not in PER_METRE:
         raise GazemlError(f"{source.name} states no Length Units. Give the option length_unit.")
 
-    columns = [0, 1, *(body[key] for key in keys)]
-    layout = Layout(delimiter, Names(source.name, rows[last]), last + 2, ragged=True)
+    names = Names(source.name, rows[last])
+    columns = [0, names.require("Time"), *(body[key] for key in keys)]
+    layout = Layout(delimiter, names, last + 2, ragged=True)
     for cells in read_cells(source, layout, columns):
         values = cells.numbers(columns)
         if len(axes) == 4:
@@ -73,13 +74,15 @@ def _choose(source: Source, header: list[list[str]]) -> tuple[str, Body]:
     labelled = {fold(row[1]): row for row in header if len(row) > 1}
     if len(header) >= 4:
         names, ids = labelled.get("name", header[1]), labelled.get("id", header[2])
-        cells = list(zip_longest(header[0], names, ids, *header[-2:], fillvalue=""))
+        cells = list(
+            zip_longest(labelled.get("type", header[0]), names, ids, *header[-2:], fillvalue="")
+        )
         for wanted in _KINDS:
             # A skeleton's bones are offered only where there is no rigid body, or one is asked for.
             if not bodies or source.mapping.body is not None:
                 for column, (kind, name, key, quantity, axis) in enumerate(cells):
-                    if kind == wanted:
-                        bodies.setdefault((name, key, kind), {})[quantity, axis] = column
+                    if fold(kind) == fold(wanted):
+                        bodies.setdefault((name, key, wanted), {})[quantity, axis] = column
     if not bodies:
         raise GazemlError(
             f"{source.name} holds markers only, and no rigid body. In Motive, make a rigid body of "

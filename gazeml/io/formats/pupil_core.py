@@ -39,11 +39,11 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
     names, on_surface = layout.names, "on_surf" in layout.names
     time = next((n for n in ("pupil_timestamp", "gaze_timestamp") if n in names), "timestamp")
     wanted = [time, *(_ON_SURFACE if on_surface else _POSITION), "confidence"]
-    is_pupil = "method" in names and "base_data" not in names
+    is_pupil = ("method" in names or "eye_id" in names) and "base_data" not in names
     if is_pupil:
         wanted.append("eye_id" if "eye_id" in names else "id")
     columns = [names.require(name) for name in wanted]
-    method = [names.require("method")] if is_pupil else []
+    method = [names.require("method")] if is_pupil and "method" in names else []
     blocks = []
     for cells in read_cells(source, layout, columns + method):
         is_3d = [pc.match_substring(cells.text(c).fill_null(""), "3d").to_pylist() for c in method]
@@ -65,11 +65,11 @@ def _one_signal(rows: Floats) -> pd.DataFrame:
 
 
 def _pupils(source: Source, rows: Floats) -> pd.DataFrame:
-    """One row an image from `rows` of time, x, y, confidence, eye and whether the method is 3-D."""
+    """One row an image from `rows` of time, x, y, confidence, eye and, if known, whether 3-D."""
     eyes = {}
     for number, name in enumerate(("right", "left")):
         own = rows[rows[:, 4] == number]
-        own = own[np.lexsort((own[:, 5], own[:, 0]))]  # of each image, the 2-D detection first
+        own = own[np.lexsort((own[:, -1], own[:, 0]))]  # of each image, the 2-D detection first
         if len(own):
             eyes[name] = own[np.diff(own[:, 0], prepend=-np.inf) > 0]
     if not eyes:

@@ -34,11 +34,11 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
     for number, line in source.lines():
         row = split(line, delimiter)
         limits.check_columns(source.name, len(row))
-        if re.match(r"-?\d|nan$", row[0], re.IGNORECASE) or (titles and len(row) > 1):
-            start = number
-            break
         if "Rot[0]" in line or row[0] == "Frame":
             titles = row
+        elif re.match(r"-?\d|nan$", row[0], re.IGNORECASE) or (titles and len(row) > 1):
+            start = number
+            break
         elif row[0] in ("BODY_NAMES", "FREQUENCY"):
             header[row[0]] = [cell for cell in row[1:] if cell]
     else:

@@ -15,7 +15,7 @@ from gazeml.io import conversion
 from gazeml.io.cells import Cells
 from gazeml.io.delimited import Layout, read_cells
 from gazeml.io.header import named_layout
-from gazeml.io.names import Names, split_unit
+from gazeml.io.names import Names, split_unit, squash
 from gazeml.io.source import Source
 
 NAME = "tobii-pro-lab"
@@ -46,6 +46,8 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
     columns: dict[str, Any] = {"time": _TIME, **mapping.columns}
     if not any(key.startswith("pupil") for key in columns):
         columns |= _eye_columns(source, names, worn)
+    directed = any(len(value) == 3 for key, value in columns.items() if key.startswith("pupil"))
+    in_head = "gaze direction in head" if directed else "gaze in scene camera"
     if "Participant name" in names:
         columns.setdefault("participant", "Participant name")
 
@@ -55,20 +57,31 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
     unit = mapping.time_unit or _time_unit(first, names.require(columns["time"]))
     plan = conversion.Conversion(source, names, replace(mapping, columns=columns, time_unit=unit))
     for table in plan.tables(chain([first], blocks)):
-        table.attrs["signal"] = "gaze direction in head" if worn else schema.SCREEN_GAZE
+        table.attrs["signal"] = in_head if worn else schema.SCREEN_GAZE
         yield table
 
 
-def _eye_columns(source: Source, names: Names, worn: bool) -> dict[str, list[str]]:
+def _eye_columns(source: Source, names: Names, worn: bool) -> dict[str, list[int]]:
     """Directions for glasses, and otherwise points on the screen, for every eye that has them."""
     for kind, axes in [("direction", "XYZ")] * worn + [("point", "XY")]:
         eyes = {key: [f"Gaze {kind}{side} {x}" for x in axes] for key, side in _SIDES.items()}
-        if found := {key: columns for key, columns in eyes.items() if columns[0] in names}:
-            return found
+        if found := {key: wanted for key, wanted in eyes.items() if wanted[0] in names}:
+            return {key: [_number_of(names, name) for name in found[key]] for key in found}
     raise GazemlError(
         f"{source.name} is a Tobii Pro Lab export without gaze. Export it again with the columns "
         "Gaze point or Gaze direction, or name others with the option columns."
     )
+
+
+def _number_of(names: Names, name: str) -> int:
+    """A quantity can be exported in several frames and units. Pixels on the display come first."""
+    spelled = [split_unit(written) for written in names.written]
+    ranks = {
+        column: (unit is not None and "px" not in unit, "mcs" in (unit or ""))
+        for column, (bare, unit) in enumerate(spelled)
+        if bare == squash(name)
+    }
+    return 1 + (min(ranks, key=ranks.__getitem__) if ranks else names.require(name))
 
 
 def _samples(cells: Cells) -> Cells:

@@ -24,7 +24,7 @@ _OTHERS = re.compile(r'"?(Trajectories|Devices|Model Outputs|Joints|Events)"?[,;
 def recognises(source: Source) -> bool:
     """By the title of a section, with its column line."""
     titled = any(_POSES.fullmatch(line) or _OTHERS.fullmatch(line) for line in source.top)
-    return titled and delimiter_after(source, r'Frame"?[,;\t]"?Sub Frame') is not None
+    return titled and delimiter_after(source, r'Frame *"?[,;\t] *"?Sub ?Frame') is not None
 
 
 def read(source: Source) -> Iterator[pd.DataFrame]:
@@ -72,7 +72,7 @@ def _choose(source: Source, titles: list[str], axes: list[str]) -> tuple[str, di
     title = ""
     for column, axis in enumerate(axes):
         title = titles[column] if column < len(titles) and titles[column] else title
-        bodies.setdefault(title, {}).setdefault(axis, column)
+        bodies.setdefault(title, {}).setdefault(axis.upper(), column)
     needed = {"RX", "RY", "RZ", "TX", "TY", "TZ"}
     whole = [title for title, body in bodies.items() if needed <= body.keys()]
     whole = [title for title in whole if not title.startswith("Local")]

@@ -75,12 +75,16 @@ def _load(source: Source, stream: Stream) -> dict[str, Any]:
 
     complaints: list[logging.LogRecord] = []
     logger = logging.getLogger(pyxdf.load_xdf.__module__)
-    logger.addFilter(collect := complaints.append)
+
+    def collect(record: logging.LogRecord) -> bool:
+        complaints.append(record)
+        return False
 
     def load(dejitter: bool) -> dict[str, Any]:
         file = io.BytesIO(stream.content)
         return pyxdf.load_xdf(file, dejitter_timestamps=dejitter)[0][0]
 
+    logger.addFilter(collect)
     try:
         with warnings.catch_warnings(action="ignore"):
             loaded = load(dejitter=False)
