@@ -1,6 +1,6 @@
 """How `gazeml study` scales with workers and with recordings. Times are of the whole command.
 
-python experiments/study_scale.py workers|dask|recordings
+python experiments/study_scale.py workers|dask|recordings [--people N]
 """
 
 import argparse
@@ -61,17 +61,20 @@ def on_dask(study, workers):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["workers", "dask", "recordings"])
-    what = parser.parse_args().what
+    parser.add_argument("--people", type=int, help="default: 16, or 8 against 80 for recordings")
+    arguments = parser.parse_args()
+    what = arguments.what
+    people = arguments.people or (8 if what == "recordings" else 16)
     with tempfile.TemporaryDirectory() as scratch:
         if what == "recordings":
             few, many = (
                 measure(f"{n} recordings", prepare(Path(scratch, str(n)), n, ["geometric"]))
-                for n in (8, 80)
+                for n in (people, 10 * people)
             )
             print(f"Ten times the recordings: {many[0] / few[0]:.1f} times as long, ", end="")
             print(f"and {many[1] / few[1]:.2f} times the memory.")
             return
-        study = prepare(Path(scratch, "study"), 16, ["geometric", "gp", "hybrid"])
+        study = prepare(Path(scratch, "study"), people, ["geometric", "gp", "hybrid"])
         one, two = (
             on_dask(study, n) if what == "dask" else measure(f"--jobs {n}", study, f"--jobs={n}")
             for n in (1, 2)

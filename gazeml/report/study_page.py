@@ -15,7 +15,7 @@ _NAMES = {
     "level": "Level",
     "condition": "Condition",
     "pairing": "Pairing",
-    "participants": "Participants",
+    "participants": "N",
     "better_in": "Better in",
     "mean_deg": "Mean (°)",
     "median_deg": "Median (°)",
