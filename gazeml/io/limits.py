@@ -19,7 +19,7 @@ def check_columns(name: str, count: int) -> None:
     """Refuse a table that is too wide."""
     if count > COLUMNS:
         raise GazemlError(
-            f"{name} has {count:,} columns, and the limit is {COLUMNS:,}. "
+            f"{name} has more columns than the limit of {COLUMNS:,}. "
             "Export only the columns that you need."
         )
 

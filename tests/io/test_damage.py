@@ -109,7 +109,7 @@ def zipped(content):
 HEADER = b"time,pupil_x,pupil_y\n"
 PAST_LIMITS = {
     "line": (lambda: HEADER + b"1" * 8 * limits.LINE_BYTES, "line 2, is longer than the limit"),
-    "columns": (lambda: b"time" + b",a" * 10**5 + b"\n1,2\n", "columns, and the limit is 20,000"),
+    "columns": (lambda: b"time" + b",a" * 10**5 + b"\n1,2\n", "columns than the limit of 20,000"),
     "gzip": (lambda: gzip.compress(HEADER) + gzip.compress(b"\n" * 2**20) * 4000, "unpacks to"),
     "gzip rows": (
         lambda: gzip.compress(HEADER) + gzip.compress(b"1,2,3\n" * 2**18) * 2000,

@@ -141,6 +141,11 @@ def test_qualisys_frames_with_empty_cells_keep_their_place(files, saved, check_h
     np.testing.assert_allclose(table["time"], np.arange(6) / 120)
 
 
+def test_qualisys_without_its_header_names_bodies_by_their_columns(files, saved, check_head):
+    text = (files / "qualisys.tsv").read_text()
+    check_head(gazeml.read(saved(text[text.index("Frame\tTime") :]), body="head"))
+
+
 def test_a_qualisys_body_whose_name_starts_with_a_digit(files, saved, check_head):
     lines = (files / "qualisys.tsv").read_text().replace("wand", "3D wand").splitlines()
     untimed = [re.sub(r"^(Frame\tTime|\d+\t[\d.]+)\t", "", line) for line in lines]

@@ -22,8 +22,9 @@ _POSE = [0, 1, 2, *range(7, 16)]
 
 
 def recognises(source: Source) -> bool:
-    """By the keys of its header."""
-    return delimiter_after(source, "NO_OF_FRAMES") is not None
+    """By the keys of its header, or without one by its columns, unless the user maps them."""
+    titled = not source.mapping.columns and any("\tRot[0]\t" in line for line in source.top[:2])
+    return titled or delimiter_after(source, "NO_OF_FRAMES") is not None
 
 
 def read(source: Source) -> Iterator[pd.DataFrame]:
@@ -43,7 +44,9 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
             header[row[0]] = [cell for cell in row[1:] if cell]
     else:
         return
-    bodies = header.get("BODY_NAMES")
+    matrices = [column for column, title in enumerate(titles) if title.endswith("Rot[0]")]
+    titled = [titles[column - 7].removesuffix(" X") for column in matrices if column >= 7]
+    bodies = header.get("BODY_NAMES") or titled
     if not bodies:
         raise GazemlError(
             f"{source.name} holds markers only, and no rigid body. In QTM, define a 6DOF body of "
@@ -53,7 +56,6 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
 
     # Bodies are 17 columns apart where an empty one follows each, and otherwise 16.
     filled = max((column for column, cell in enumerate(row) if cell), default=0) + 1
-    matrices = [column for column, title in enumerate(titles) if title.endswith("Rot[0]")]
     if len(matrices) == len(bodies):
         lead, first = matrices[0] - 7, matrices[body] - 7
     else:

@@ -46,7 +46,7 @@ def read(source: Source) -> Iterator[pd.DataFrame]:
     columns: dict[str, Any] = {"time": _TIME, **mapping.columns}
     if not any(key.startswith("pupil") for key in columns):
         columns |= _eye_columns(source, names, worn)
-    directed = any(len(value) == 3 for key, value in columns.items() if key.startswith("pupil"))
+    directed = any(len(columns.get(key, ())) == 3 for key in _SIDES)
     in_head = "gaze direction in head" if directed else "gaze in scene camera"
     if "Participant name" in names:
         columns.setdefault("participant", "Participant name")
