@@ -45,9 +45,12 @@ def _stretch(image: Image) -> Grey:
     if not known.any():
         return np.zeros(image.shape, np.uint8)
     image = np.where(known, image, image[known].min())
-    # The median keeps a hot pixel from squeezing everything else into a few levels.
-    low, high = cv2.minMaxLoc(cv2.medianBlur(image, 3))[:2]
-    if high <= low:
+    # A hot pixel, a highlight or a caption must not squeeze everything else into a few levels.
+    smooth = cv2.medianBlur(image, 3)
+    low, high = cv2.minMaxLoc(smooth)[:2]
+    if high > low:
+        high = min(high, low + 8 * float(np.quantile(smooth[smooth > low][::7], 0.98) - low))
+    else:
         low, high = image.min(), image.max()
     return np.clip((image - low) * (255 / ((high - low) or 1)) + 0.5, 0, 255).astype(np.uint8)
 

@@ -68,6 +68,7 @@ class _Candidate(NamedTuple):
     level: float
     contrast: float
     strength: float
+    steepness: float
 
     @property
     def radius(self) -> float:
@@ -76,6 +77,8 @@ class _Candidate(NamedTuple):
     @property
     def plausible(self) -> bool:
         """Whether its merit is enough. A large, solid shape is seldom there by chance."""
+        if min(self.support, self.filled) > 0.8 and self.radius > 8 and self.steepness > 0.38:
+            return self.merit > 0.4 * PLAUSIBLE  # whole and sharp, however faint
         ease = min(max(1.3 - 0.04 * self.radius, 0.8), 1.0) if self.filled > 0.65 else 1.0
         return self.merit > ease * PLAUSIBLE
 
@@ -101,13 +104,21 @@ class _Candidate(NamedTuple):
         )
 
 
+def _levels(image: Grey) -> tuple[float, float]:
+    """An image's lowest level, and a high one that is short of its highlights."""
+    counts = np.cumsum(cv2.calcHist([image], [0], None, [256], [0, 256]))
+    black, bright, top = np.searchsorted(counts, [1, 0.85 * counts[-1], 0.997 * counts[-1]])
+    if bright < (dark := black + (top - black) // 8):  # a dark surround fills most of the image
+        bright = np.searchsorted(counts, 0.15 * counts[dark] + 0.85 * counts[-1])
+    return float(black), float(bright)
+
+
 class _Search:
     """Examine the dark regions of one image, and keep the one most like a pupil."""
 
     def __init__(self, grey: Grey) -> None:
         self.pyramid = [cv2.GaussianBlur(grey, (3, 3), 0)]
-        counts = np.cumsum(cv2.calcHist([self.level(1)], [0], None, [256], [0, 256]))
-        self.black, self.bright = map(float, np.searchsorted(counts, [1, 0.85 * counts[-1]]))
+        self.black, self.bright = _levels(self.level(1))
 
     def level(self, depth: int) -> Grey:
         while len(self.pyramid) <= depth:
@@ -120,7 +131,8 @@ class _Search:
         found: list[_Candidate] = []
         for region in dark_regions(self.level(1), self.black, self.bright)[:MOST_TRIED]:
             if not any(candidate.outdoes(region) for candidate in found):
-                found += [c for c in self.explore(region) if c and c.merit > 0.7 * PLAUSIBLE]
+                tried = filter(None, self.explore(region))
+                found += [c for c in tried if c.merit > 0.7 * PLAUSIBLE or c.plausible]
         plausible = [c for c in found if c.plausible]
         pupils = [c for c in plausible if not any(c.is_iris_of(other) for other in plausible)]
         if not pupils:
@@ -190,4 +202,6 @@ class _Search:
             * min(contrast / (0.15 * outer + 2), 1) ** 0.5
             * (1 + (2 * (level - darkest) / contrast) ** 2) ** -0.4
         )
-        return _Candidate(merit, ellipse, support, filled, level, contrast, region.strength)
+        return _Candidate(
+            merit, ellipse, support, filled, level, contrast, region.strength, steepness
+        )
