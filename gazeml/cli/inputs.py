@@ -167,8 +167,13 @@ def _calibrating(
     for earlier in arguments.recording_tables.values():
         clock = noted_clock(clock_notes(earlier), head)
         if clock and "time" in eye and "time" in head and shares_clock(eye, head, clock.offset):
-            given = {"head_offset": clock.offset, "head_rate_error": clock.rate_error}
-            return align(eye, head, max_gap=arguments.max_gap, **given)
+            return align(
+                eye,
+                head,
+                head_offset=clock.offset,
+                head_rate_error=clock.rate_error,
+                max_gap=arguments.max_gap,
+            )
     try:
         return _place_head(arguments, eye, head, "auto", screen, None)
     except UndeterminedOffset as error:
