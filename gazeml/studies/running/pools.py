@@ -1,6 +1,5 @@
 """Where tasks run on this computer: in this process, or in several others."""
 
-import io
 import os
 import signal
 import sys
@@ -116,8 +115,8 @@ def _follow_driver() -> None:
     """Leave Ctrl-C and the terminal to the driver, and end when it does, even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # The driver shows the progress. A bar's own lock would be reported as leaked at the end.
-    sys.stderr = io.StringIO()
     tqdm.set_lock(threading.RLock())
+    sys.stderr = open(os.devnull, "w")  # noqa: SIM115  loky's fault handler needs a real file
     driver = os.getppid()
 
     def watch() -> None:
