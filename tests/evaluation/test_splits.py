@@ -26,7 +26,7 @@ def test_pairings_cut_each_task_at_its_own_two_minutes(restart):
 
 
 def test_pairings_need_both_tasks():
-    with pytest.raises(GazemlError, match="0 s of the task 'static'"):
+    with pytest.raises(GazemlError, match="no rows of the task 'static'"):
         pairings(simulate(static=0, rate=5))
 
 

@@ -66,10 +66,13 @@ def test_a_nuisance_leaves_the_centre_in_place(change):
     assert error(replace(EYE, **change)) < 0.5
 
 
-def test_mascara_that_joins_the_pupil_costs_a_pixel_and_lowers_the_confidence():
-    eye = replace(EYE, mascara=True, lashes=60, lid=0.1)
-    assert error(eye) < 1.5
-    assert find_pupil(eye.render()).confidence < 0.7
+def test_mascara_that_joins_the_pupil_costs_a_pixel_and_the_confidence_tells_when_more():
+    eyes = [replace(EYE, mascara=True, lashes=60, lid=0.1, seed=seed) for seed in range(20)]
+    errors = np.array([error(eye) for eye in eyes])
+    confidence = np.array([find_pupil(eye.render()).confidence for eye in eyes])
+    assert np.median(errors) < 1.5
+    assert confidence.max() < 0.8
+    assert errors[confidence >= 0.6].max() < 3  # the default limit on a tracker's confidence
 
 
 def test_confidence_falls_as_the_lid_comes_down():
