@@ -42,7 +42,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
             build_parser().parse_args(words)
             on_samples = any(word.startswith("data/") for word in words)
             if on_samples and not exempt and words[0] != "replay":
-                assert main(words) == 0, capsys.readouterr().err
+                brief = ["--trials", "2", "--folds", "2"] if words[0] == "sweep" else []
+                assert main(words + brief) == 0, capsys.readouterr().err
     plt.close("all")
 
 

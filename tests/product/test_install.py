@@ -49,8 +49,10 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("package", [git_url, wheel])
-def test_the_demo_runs_and_writes_only_its_folder(package, folder, tmp_path):
+@pytest.mark.parametrize(
+    ("package", "options"), [(git_url, ["--method", "hybrid"]), (wheel, [])], ids=["git", "wheel"]
+)
+def test_the_demo_runs_and_writes_only_its_folder(package, options, folder, tmp_path):
     site = folder / "site"
     shutil.rmtree(site, ignore_errors=True)
     run(*PIP, "install", *OFFLINE, "--no-compile", "--target", site, package(folder / "source"))
@@ -60,7 +62,7 @@ def test_the_demo_runs_and_writes_only_its_folder(package, folder, tmp_path):
     variables = {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(folder / "numba")}
     away = {"cwd": tmp_path, "env": os.environ | variables}
     assert str(site) in run(sys.executable, "-c", "import gazeml; print(gazeml)", **away).stdout
-    demo = run(site / "bin" / "gazeml", "demo", **away)
+    demo = run(site / "bin" / "gazeml", "demo", *options, **away)
     assert "simulated" in demo.stdout
     assert demo.stderr == ""
     assert [path.name for path in tmp_path.iterdir()] == ["gazeml-demo"]

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from pathlib import Path
 from typing import Any, Protocol
 
 from joblib.externals.loky import ProcessPoolExecutor
@@ -116,7 +117,7 @@ def _follow_driver() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # The driver shows the progress. A bar's own lock would be reported as leaked at the end.
     tqdm.set_lock(threading.RLock())
-    sys.stderr = open(os.devnull, "w")  # noqa: SIM115  loky's fault handler needs a real file
+    sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115  loky needs a real file
     driver = os.getppid()
 
     def watch() -> None:
