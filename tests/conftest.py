@@ -1,5 +1,6 @@
 """Settings and fixtures for every test."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -11,6 +12,8 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["DO_NOT_TRACK"] = "true"
 os.environ["MPLBACKEND"] = "Agg"
+
+gc.set_threshold(10_000)  # as the command line does
 
 ROOT = Path(__file__).parents[1]
 os.environ["LSLAPICFG"] = str(ROOT / "tests" / "live" / "lsl_api.cfg")

@@ -1,6 +1,8 @@
 """Find the commands, run one, and turn errors into messages."""
 
 import argparse
+import atexit
+import gc
 import os
 import pkgutil
 import signal
@@ -50,6 +52,10 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     arguments = build_parser().parse_args(argv)
+    # torch and mlflow make a million lasting objects. Searching them for garbage, as they are
+    # imported and again at the exit, would take a sixth of a comparison's time.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("default", GazemlWarning)

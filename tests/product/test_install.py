@@ -50,7 +50,7 @@ def git_url(source):
 
 
 @pytest.mark.parametrize(
-    ("package", "options"), [(git_url, ["--method", "hybrid"]), (wheel, [])], ids=["git", "wheel"]
+    ("package", "options"), [(git_url, []), (wheel, ["--method", "hybrid"])], ids=["git", "wheel"]
 )
 def test_the_demo_runs_and_writes_only_its_folder(package, options, folder, tmp_path):
     site = folder / "site"
