@@ -61,10 +61,10 @@ def on_dask(study, workers):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["workers", "dask", "recordings"])
-    parser.add_argument("--people", type=int, help="default: 16, or 8 against 80 for recordings")
+    parser.add_argument("--people", type=int, help="default: 64, or 8 against 80 for recordings")
     arguments = parser.parse_args()
     what = arguments.what
-    people = arguments.people or (8 if what == "recordings" else 16)
+    people = arguments.people or (8 if what == "recordings" else 64)
     with tempfile.TemporaryDirectory() as scratch:
         if what == "recordings":
             few, many = (

@@ -1,5 +1,6 @@
 """Where tasks run on this computer: in this process, or in several others."""
 
+import gc
 import os
 import signal
 import sys
@@ -118,6 +119,7 @@ def _follow_driver() -> None:
     # The driver shows the progress. A bar's own lock would be reported as leaked at the end.
     tqdm.set_lock(threading.RLock())
     sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115  loky needs a real file
+    gc.set_threshold(10_000)  # as the command line does, for a quicker import of torch
     driver = os.getppid()
 
     def watch() -> None:
