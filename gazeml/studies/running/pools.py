@@ -93,7 +93,7 @@ class Processes:
                 env={f"{library}_NUM_THREADS": "1" for library in _THREADS},
             )
         try:
-            return self._executor.submit(run_packed, packed, __version__)
+            return self._executor.submit(_run_in_worker, packed)
         except BrokenExecutor as error:
             future: Future[Outcome] = Future()
             future.set_exception(error)
@@ -111,6 +111,14 @@ class Processes:
                 again = Future()
                 again.set_result(Outcome({}, failure=DIED))
             self._running[again] = key, packed
+
+
+def _run_in_worker(packed: bytes) -> Outcome:
+    outcome = run_packed(packed, __version__)
+    # Without psutil, loky collects garbage every second. Let it pass over what torch imported.
+    gc.collect()
+    gc.freeze()
+    return outcome
 
 
 def _follow_driver() -> None:
