@@ -18,7 +18,7 @@ _NAMES = {
     "participants": "N",
     "better_in": "Better in",
     "mean_deg": "Mean (°)",
-    "median_deg": "Median (°)",
+    "median_deg": "Median person (°)",
     "difference_deg": "Difference (°)",
     "low_deg": "95% from",
     "high_deg": "to",
