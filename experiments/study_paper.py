@@ -27,7 +27,6 @@ def record(folder, people=12):
     for person in range(1, people + 1):
         for mobility in MOBILITIES:
             table = simulate(mobility, screen=ROOM, seed=person).drop(columns=["true_u", "true_v"])
-            table.attrs = {}
             table.to_parquet(folder / f"p{person:02}_{mobility}.parquet")
 
 

@@ -232,3 +232,10 @@ def test_a_workbook(tmp_path, clean):
 )
 def test_a_number_with_two_marks_is_not_ambiguous(saved, cell, value):
     assert gazeml.read(saved(f"pupil_x;pupil_y\n{cell};2\n"))["pupil_x"][0] == value
+
+
+def test_parquet_remembers_that_a_recording_is_simulated_but_not_its_screen(tmp_path):
+    gazeml.datasets.simulate(dynamic=5, static=0).to_parquet(tmp_path / "walk.parquet")
+    attrs = gazeml.read(tmp_path / "walk.parquet").attrs
+    assert attrs["simulated"] is True
+    assert "screen_corners" not in attrs

@@ -79,9 +79,5 @@ def _attrs(metadata: dict[bytes, bytes]) -> dict[str, Any]:
     return {
         key: value
         for key, value in stored.items()
-        if key in KEPT_ATTRS and (isinstance(value, str) if key == "signal" else _is_finite(value))
+        if type(value) is KEPT_ATTRS.get(key) and (type(value) is not float or math.isfinite(value))
     }
-
-
-def _is_finite(value: object) -> bool:
-    return isinstance(value, float) and math.isfinite(value)
